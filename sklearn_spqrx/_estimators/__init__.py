@@ -1,0 +1,1 @@
+"""The estimators: they check and scale the data, train, and hand out distributions."""

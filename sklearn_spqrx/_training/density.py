@@ -1,0 +1,158 @@
+"""Fitting SPQR and SPQRx networks, and reading their parameters for new rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import fft, linalg, special
+
+from ..distributions._numerics import Floats
+from .batches import Stack
+from .heads import decode, raw_from_xi, spline_weights
+from .losses import DensityLoss
+from .net import train
+from .network import Branch, StackedNetwork, run_exported
+from .settings import Options, SplineSample, Tail, Trained
+from .threads import single_thread
+
+_ROWS_FOR_XI = 2048
+
+
+def _normal_scores(marginal: Floats) -> Floats:
+    return special.ndtri(np.cumsum(marginal, axis=-1) - marginal / 2)
+
+
+def _branches(
+    samples: Sequence[SplineSample],
+    options: Options,
+    tail: Tail | None,
+    zero_mass: bool,
+) -> list[Branch]:
+    """Lay out the outputs in the order that `heads.decode` reads them."""
+    recipe, marginal = options.recipe, np.stack([s.marginal for s in samples])
+    K = marginal.shape[1]
+    # Each group: its mixing matrix, its offset per model, and its two precisions.
+    groups: list[tuple[Floats, Any, float, float]] = []
+    if recipe.structured:
+        # Cosines of rising frequency and falling size: smooth changes come first.
+        cosines = fft.dct(np.eye(K), axis=0, norm="ortho") * np.sqrt(K)
+        sizes = recipe.shape_gain * 0.3 / (1 + (np.arange(K) / recipe.smooth) ** recipe.smooth_power)
+        start = np.log(marginal) + _normal_scores(marginal) ** 2 / 2
+        smooth = sizes[:, None] * cosines
+        groups.append((smooth, start, recipe.shape_decay, recipe.bias_decay))
+        groups.append((np.eye(2), 0.0, recipe.head_decay, 0.0))
+    else:
+        groups.append((np.eye(K), 0.0, 0.0, 0.0))
+    if zero_mass:
+        share = [np.average(np.isinf(s.y), weights=s.weight) for s in samples]
+        start = special.logit(np.clip(share, 1e-4, 1 - 1e-4))[:, None]
+        groups.append((np.eye(1), start, recipe.head_decay, 0.0))
+    if tail:
+        low, high = tail.xi_range
+        margin = min(high - low, 1.0) / 10
+        centre = np.clip(recipe.xi_centre, low + margin, high - margin)
+        mix = np.eye(tail.n_tails) * (recipe.xi_gain if recipe.structured else 1.0)
+        start = raw_from_xi(centre, tail.xi_range)
+        groups.append((mix, start, recipe.xi_decay, recipe.xi_prior))
+
+    def branch(columns: Sequence[int], groups: list[Any]) -> Branch:
+        mixes, starts, decay, bias_decay = zip(*groups, strict=True)
+        sizes = [len(mix) for mix in mixes]
+        offset = np.hstack([
+            np.broadcast_to(start, (len(samples), size))
+            for start, size in zip(starts, sizes, strict=True)
+        ])
+        return Branch(
+            options,
+            columns,
+            linalg.block_diag(*mixes),
+            offset.repeat(options.n_networks, axis=0),
+            np.repeat(decay, sizes),
+            np.repeat(bias_decay, sizes),
+        )
+
+    every = range(samples[0].X.shape[1])
+    if tail and tail.columns is not None:
+        return [branch(every, groups[:-1]), branch(tail.columns, groups[-1:])]
+    return [branch(every, groups)]
+
+
+@torch.no_grad()
+def _start_xi(
+    module: StackedNetwork, criterion: DensityLoss, stack: Stack, tail: Tail
+) -> None:
+    """Set each model's xi to the constant that suits its present bulk best."""
+    low, high = tail.xi_range
+    span = min(high - low, 3.0)
+    candidates = low + span * np.linspace(0.03, 0.97, 16)
+    count = min(max(map(len, stack.train)), _ROWS_FOR_XI)
+    X, y, weight = stack.take(np.stack([np.resize(r, count) for r in stack.train]))
+    found = criterion.eval().decode(module(X))
+    for side in range(tail.n_tails):
+        losses = []
+        for candidate in candidates:
+            found.xi[..., side] = candidate
+            loss = criterion.of_parameters(found, y, weight)
+            losses.append(loss.view(stack.n_models, -1).sum(1).nan_to_num(np.inf))
+        best = candidates[torch.stack(losses).argmin(0).cpu().numpy()]
+        raw = raw_from_xi(best, tail.xi_range).repeat(stack.n_networks)
+        module.set_constant(side - tail.n_tails, raw)
+
+
+def fit_density(
+    samples: Sequence[SplineSample],
+    options: Options,
+    tail: Tail | None,
+    zero_mass: bool,
+) -> list[Trained]:
+    """Train one model per sample, all in one stack. Without ``tail`` it is SPQR."""
+    structured = options.recipe.structured
+    knots = np.stack([s.knots for s in samples]).repeat(options.n_networks, axis=0)
+    scores = _normal_scores(np.stack([s.marginal for s in samples]))
+    fused = torch.device(options.device).type == "cpu"
+
+    def criterion(tail: Tail | None) -> DensityLoss:
+        each = scores.repeat(options.n_networks, axis=0)
+        loss = DensityLoss(knots, each, structured, zero_mass, tail, fused)
+        return loss.to(options.device)
+
+    with single_thread():
+        stack = Stack(samples, options)
+        branches = _branches(samples, options, tail, zero_mass)
+        module = StackedNetwork(options, branches, stack.rngs).to(options.device)
+        earlier = []
+        if tail is None or tail.pretrain:
+            results = earlier = train(module, criterion(None), stack, options, "SPQR")
+        if tail:
+            blended = criterion(tail)
+            _start_xi(module, blended, stack, tail)
+            results = train(module, blended, stack, options, "SPQRx")
+            for result, first in zip(results, earlier, strict=False):
+                result.history[:0] = first.history
+
+    for result, own in zip(results, scores, strict=True):
+        result.network.update(
+            scores=own.astype(np.float32),
+            structured=structured,
+            zero_mass=zero_mass,
+            xi_range=list(tail.xi_range) if tail else None,
+        )
+    return results
+
+
+def predict_density(
+    network: dict[str, Any], X: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the networks' mean spline weights, P(y = 0) and xi, each with n rows."""
+    with single_thread():
+        found = decode(
+            run_exported(network, X),
+            torch.from_numpy(np.array(network["scores"], dtype=float)),
+            network["structured"],
+            network["zero_mass"],
+            network["xi_range"],
+        )
+        p_zero = found.zero.clamp(-30, 30).sigmoid()
+        weights = spline_weights(found.logits)
+        return weights.mean(0).numpy(), p_zero.mean(0).numpy(), found.xi.mean(0).numpy()

@@ -1,0 +1,103 @@
+"""What the estimators hand to training, and what they get back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..distributions._numerics import Floats
+from ..distributions._weight import Blend
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The choices that have no parameter of their own.
+
+    Penalties are log-priors: they are divided by the number of training rows.
+    """
+
+    structured: bool  # smooth outputs with a learned location and scale
+    averaged: bool  # validate and keep a running average of the weights
+    decay: float  # Gaussian prior on hidden weights
+    input_group: float  # Laplace prior on the norm of each input's weights
+    head_decay: float  # Gaussian prior on the weights of location, scale and atom
+    shape_decay: float  # ... on the weights of the spline's other outputs
+    bias_decay: float  # ... on their departure from the marginal fit
+    xi_decay: float  # ... on the weights of xi, which pulls xi(x) to a constant
+    xi_prior: float  # ... on that constant
+    xi_centre: float = 0.1
+    smooth: float = 3.0
+    smooth_power: float = 1.0
+    shape_gain: float = 1.0
+    xi_gain: float = 0.3
+    init: float = 1.0
+    window: float = 8.0
+
+
+RECIPES = {
+    "tuned": Recipe(True, True, 1.0, 3.0, 1.0, 3.0, 0.3, 3.0, 1.0),
+    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The network and its schedule, with every "auto" resolved."""
+
+    n_rows: int
+    n_networks: int
+    n_h: int
+    n_layers: int
+    activation: str
+    recipe: Recipe
+    alpha: float
+    learning_rate: float
+    batch_size: int
+    max_epochs: int
+    patience: int
+    validation_fraction: float
+    device: Any
+    verbose: bool
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The GP side of SPQRx."""
+
+    blend: Blend
+    xi_range: tuple[float, float]
+    xi_l1: float
+    validity_penalty: float
+    pretrain: bool = False
+    n_tails: int = 1
+    columns: tuple[int, ...] | None = None  # those of xi's own network, if it has one
+    truncated: bool = False  # at the last knot
+
+
+@dataclass
+class Sample:
+    """The rows of one model. Weights are positive, with mean 1."""
+
+    X: NDArray[np.float32]
+    y: Floats
+    weight: Floats
+    seed: int
+
+
+@dataclass
+class SplineSample(Sample):
+    """A sample with its basis. Rows at the atom have y = -inf."""
+
+    knots: Floats
+    marginal: Floats  # the spline weights that ignore X
+
+
+@dataclass
+class Trained:
+    """One model's networks as plain arrays, and how their training went."""
+
+    network: dict[str, Any]
+    history: list[dict[str, Any]]
+    converged: bool
+    diverged: bool

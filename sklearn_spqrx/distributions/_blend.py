@@ -1,0 +1,239 @@
+"""The blended generalised Pareto distribution."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import Distribution, Integrand, batch_of
+from ._formulas import blend, gp_excess
+from ._frozen import FrozenBulk
+from ._numerics import Floats, Rows, piecewise, solve_increasing
+from ._pareto import GeneralizedPareto
+from ._spline import SplineDistribution
+from ._validity import least_mixing
+from ._weight import Blend
+
+_Method = Callable[[Floats, Rows], Floats]
+_ROWS_PER_SEARCH = 512
+
+
+class BlendedGP(Distribution):
+    """A bulk distribution F that turns smoothly into an exact GP tail G.
+
+    Below a = F^-1(p_a) it is the bulk, and above b = F^-1(p_b) it is the GP that
+    agrees with the bulk at a and at b. Between them H = F^(1 - p) G^p, where p is the
+    Beta(c1, c2) distribution function on [a, b] (Majumder and Richards,
+    arXiv:2504.19994). Where that H would have a negative density, it is mixed on
+    [a, b] with just enough of G to be valid.
+
+    Parameters
+    ----------
+    bulk : SplineDistribution or frozen continuous SciPy distribution
+        One distribution or a batch of n.
+    xi : float or array-like of shape (n,)
+        The shape of the tail: negative for a bounded one, positive for a heavy one.
+    p_a, p_b : float
+        Levels at which the blend starts and ends, 0 < p_a < p_b < 1.
+    c1, c2 : float
+        Shapes of the weight, above 3. A larger ``c1`` favours the bulk.
+
+    Attributes
+    ----------
+    a, b : ndarray
+        The ends of the blend.
+    u, sigma, xi : ndarray
+        Threshold, scale and shape of G.
+    """
+
+    def __init__(
+        self, bulk: Any, xi: ArrayLike, *, p_a: float, p_b: float, c1: float, c2: float
+    ) -> None:
+        self._blend = Blend(p_a, p_b, c1, c2)
+        self.bulk, self.p_a, self.p_b, self.c1, self.c2 = bulk, p_a, p_b, c1, c2
+        inner = bulk if isinstance(bulk, SplineDistribution) else FrozenBulk(bulk)
+        self.shape, (self._xi, _) = batch_of(xi=xi, bulk=np.zeros(inner.shape))
+        if inner.shape != self.shape:
+            inner = inner._take(np.zeros(self.shape, dtype=np.intp))
+        self._bulk = inner
+        self.xi = self._per_row(self._xi)
+        self._known_mixing = np.full(len(self._xi), np.nan)
+
+    @property
+    def a(self) -> Floats:
+        return self._per_row(self._a)
+
+    @property
+    def b(self) -> Floats:
+        return self._per_row(self._b)
+
+    @property
+    def u(self) -> Floats:
+        back = gp_excess(self._blend.log_tail, self._xi, np)
+        return self._per_row(self._a + self._excess._sigma * back)
+
+    @property
+    def sigma(self) -> Floats:
+        return self._per_row(self._excess._sigma * (1 - self.p_a) ** self._xi)
+
+    @cached_property
+    def _a(self) -> Floats:
+        return np.atleast_1d(self._bulk.ppf(self.p_a))
+
+    @cached_property
+    def _b(self) -> Floats:
+        return np.maximum(self._bulk.ppf(self.p_b), np.nextafter(self._a, np.inf))
+
+    @cached_property
+    def _excess(self) -> GeneralizedPareto:
+        """G given Y > a, which is better conditioned than G itself."""
+        sigma = (self._b - self._a) / gp_excess(self._blend.hazard, self._xi, np)
+        return GeneralizedPareto(self._a, sigma, self._xi)
+
+    def _tail_logsf(self, y: Floats, rows: Rows) -> Floats:
+        return self._blend.log_tail + self._excess._logsf(y, rows)
+
+    def _tail_logpdf(self, y: Floats, rows: Rows) -> Floats:
+        return self._blend.log_tail + self._excess._logpdf(y, rows)
+
+    def _tail_isf(self, q: Floats, rows: Rows) -> Floats:
+        return self._excess._at_hazard(self._blend.log_tail - np.log(q), rows)
+
+    def _parts(self, y: Floats, rows: Rows) -> tuple[Floats, ...]:
+        """Return F, f, G, g, p and dp/dy for y in [a, b]."""
+        a = self._a[rows]
+        width = self._b[rows] - a
+        t = np.clip((y - a) / width, 0.0, 1.0)
+        tail = np.exp(self._tail_logsf(y, rows))
+        g = tail / (self._excess._sigma[rows] + self._xi[rows] * (y - a))
+        F, f = self._bulk._cdf_and_pdf(y, rows)
+        return F, f, 1 - tail, g, self._blend.weight(t), self._blend.slope(t) / width
+
+    def _blended(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        """Return the valid distribution function and density for y in [a, b]."""
+        F, f, G, g, p, dp = self._parts(y, rows)
+        H, h = blend(F, f, G, g, p, dp, np)
+        mixing = self._mixing(rows)
+        return H + mixing * (G - H), np.maximum(h + mixing * (g - h), 0.0)
+
+    def _density_ratio(self, y: Floats, rows: Rows) -> Floats:
+        F, f, G, g, p, dp = self._parts(y, rows)
+        return blend(F, f, G, g, p, dp, np)[1] / g
+
+    def _blend_edges(self, rows: Rows, *more: Floats) -> Floats:
+        """Return points from a to b between which h is smooth and slowly varying."""
+        a, b = self._a[rows, None], self._b[rows, None]
+        hazards = self._blend.hazard * np.array([0.01, 0.04, *np.arange(1, 8) / 8])
+        points = np.hstack([
+            a + (b - a) * self._blend.landmarks,
+            self._excess._at_hazard(hazards, rows[:, None]),
+            self._bulk._edges(rows),
+            *more,
+        ])
+        points = np.sort(np.where((points > a) & (points < b), points, b), axis=1)
+        return np.hstack([a, points[:, : (points < b).sum(axis=1).max()], b])
+
+    def _mixing(self, rows: Rows) -> Floats:
+        """Return the share of G on [a, b], worked out when a row first needs it."""
+        unknown = np.unique(rows[np.isnan(self._known_mixing[rows])])
+        for start in range(0, len(unknown), _ROWS_PER_SEARCH):
+            some = unknown[start : start + _ROWS_PER_SEARCH]
+            edges = self._blend_edges(some, self._bulk._troughs(some))
+            # h / H is one negative term plus two positive ones. Rows where the first
+            # stays below half of the others at every edge need no closer look.
+            line, column = np.nonzero(edges < edges[:, -1:])
+            F, f, G, g, p, dp = self._parts(edges[line, column], some[line])
+            loss, gain = dp * np.log(F / G), p * g / G + (1 - p) * f / F
+            risky = np.unique(line[loss > 0.5 * gain])
+            mixing = np.zeros(len(some))
+            if len(risky):
+                mixing[risky] = least_mixing(
+                    self._density_ratio, edges[risky], some[risky]
+                )
+            self._known_mixing[some] = mixing
+        return self._known_mixing[rows]
+
+    def _by_value(
+        self, y: Floats, rows: Rows, bulk: _Method, between: _Method, tail: _Method
+    ) -> Floats:
+        low, high = y <= self._a[rows], y >= self._b[rows]
+        return piecewise(y, rows, (low, bulk), (~low & ~high, between), (high, tail))
+
+    def _logpdf(self, y: Floats, rows: Rows) -> Floats:
+        return self._by_value(
+            y,
+            rows,
+            self._bulk._logpdf,
+            lambda y, rows: np.log(self._blended(y, rows)[1]),
+            self._tail_logpdf,
+        )
+
+    def _cdf(self, y: Floats, rows: Rows) -> Floats:
+        return self._by_value(
+            y,
+            rows,
+            self._bulk._cdf,
+            lambda y, rows: self._blended(y, rows)[0],
+            lambda y, rows: -np.expm1(self._tail_logsf(y, rows)),
+        )
+
+    def _logcdf(self, y: Floats, rows: Rows) -> Floats:
+        above = super()._logcdf
+        return self._by_value(y, rows, self._bulk._logcdf, above, above)
+
+    def _logsf(self, y: Floats, rows: Rows) -> Floats:
+        def below_b(y: Floats, rows: Rows) -> Floats:
+            return np.log1p(-self._cdf(y, rows))
+
+        return self._by_value(y, rows, below_b, below_b, self._tail_logsf)
+
+    def _sf(self, y: Floats, rows: Rows) -> Floats:
+        return np.exp(self._logsf(y, rows))
+
+    def _solve_blend(self, p: Floats, rows: Rows) -> Floats:
+        a, b = self._a[rows], self._b[rows]
+        # H lies between F and G, so its quantile lies between theirs.
+        bulk, tail = self._bulk._ppf(p, rows), self._tail_isf(1 - p, rows)
+        weight = self._blend.weight(np.clip((bulk - a) / (b - a), 0.0, 1.0))
+        start = np.clip(bulk + weight * (tail - bulk), a, b)
+        return solve_increasing(
+            lambda y, which: self._blended(y, rows[which]), p, start, a, b
+        )
+
+    def _ppf(self, p: Floats, rows: Rows) -> Floats:
+        low, high = p <= self.p_a, p > self.p_b
+        return piecewise(
+            p,
+            rows,
+            (low, self._bulk._ppf),
+            (p == self.p_b, lambda _, rows: self._b[rows]),
+            (~low & (p < self.p_b), self._solve_blend),
+            (high, lambda p, rows: self._tail_isf(1 - p, rows)),
+        )
+
+    def _isf(self, q: Floats, rows: Rows) -> Floats:
+        far = q < 1 - self.p_b
+        return piecewise(
+            q,
+            rows,
+            (far, self._tail_isf),
+            (~far, lambda q, rows: self._ppf(1 - q, rows)),
+        )
+
+    def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
+        a, b = self._a[rows], self._b[rows]
+        bulk = self._bulk._expect(of, np.minimum(low, a), np.minimum(high, a), rows)
+        ends = np.clip(low, a, b)[:, None], np.clip(high, a, b)[:, None]
+        between = self._integrate(of, np.clip(self._blend_edges(rows), *ends), rows)
+        tail = self._excess._expect(of, np.maximum(low, b), high, rows)
+        return bulk + between + (1 - self.p_a) * tail
+
+    def _take(self, index: Rows) -> "BlendedGP":
+        bulk = self._bulk._take(index)
+        return BlendedGP(
+            bulk.frozen if isinstance(bulk, FrozenBulk) else bulk,
+            self._xi[index],
+            **{name: getattr(self, name) for name in ("p_a", "p_b", "c1", "c2")},
+        )

@@ -1,0 +1,199 @@
+"""Mixtures of third-order M-splines; their distribution functions mix I-splines.
+
+On each knot interval the density is a quadratic. It is held in Bernstein form, whose
+three coefficients are never negative, so nothing cancels.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import Distribution, Integrand
+from ._formulas import bezier_density, bezier_mass
+from ._numerics import Floats, Rows, solve_increasing
+
+
+def basis_widths(knots: Floats) -> Floats:
+    """Return the length of the support of each of the K basis functions."""
+    padded = np.pad(knots, 2, mode="edge")
+    return padded[3:] - padded[:-3]
+
+
+def interval_table(knots: Floats) -> Floats:
+    """Describe the three basis functions j, j + 1, j + 2 that live on interval j.
+
+    Entry ``[j, r]`` of the (K - 2, 3, 4) result holds I_(j + r) at the left knot, then
+    the Bernstein coefficients of M_(j + r) in the coordinate t that crosses the
+    interval from 0 to 1.
+    """
+    width = np.diff(knots)
+    before, after = np.append(0.0, width[:-1]), np.append(width[1:], 0.0)
+    table = np.zeros((len(width), 3, 4))
+    # The B-splines' values at the two knots, and the one middle coefficient.
+    table[:, 0, 1] = width / (before + width)
+    table[:, 1, 1] = before / (before + width)
+    table[:, 1, 2] = 1.0
+    table[:, 1, 3] = after / (after + width)
+    table[:, 2, 3] = width / (after + width)
+    spans = np.lib.stride_tricks.sliding_window_view(basis_widths(knots), 3)
+    table *= (3 * width[:, None] / spans)[:, :, None]
+    mass = table.sum(axis=2) / 3
+    table[1:, 1, 0] = mass[:-1, 2]
+    table[1:, 0, 0] = table[:-1, 1, 0] + mass[:-1, 1]
+    return table
+
+
+def basis_values(knots: Floats, y: Floats) -> tuple[Rows, Floats]:
+    """Return which three M-splines are active at each y, and their values."""
+    j = np.searchsorted(knots[1:-1], y, side="right")
+    width = np.diff(knots)[j, None]
+    d0, d1, d2 = interval_table(knots)[j].transpose(2, 0, 1)[1:]
+    t = (y - knots[j])[:, None] / width
+    return j[:, None] + np.arange(3), bezier_density(d0, d1, d2, t) / width
+
+
+class SplineDistribution(Distribution):
+    """The SPQR distribution: density sum_k w_k M_k(y), distribution sum_k w_k I_k(y).
+
+    Parameters
+    ----------
+    knots : array-like of shape (K - 1,)
+        Strictly increasing, both ends of the support included.
+    weights : array-like of shape (K,) or (n, K)
+        Non-negative, each row summing to 1. With ``np.eye(K)``, ``pdf`` and ``cdf``
+        are the M-spline and I-spline bases themselves.
+    """
+
+    def __init__(self, knots: ArrayLike, weights: ArrayLike) -> None:
+        self.knots = np.array(knots, dtype=float)
+        self.weights = np.array(weights, dtype=float)
+        if not (
+            self.knots.ndim == 1
+            and len(self.knots) >= 2
+            and np.isfinite(self.knots).all()
+            and (np.diff(self.knots) > 0).all()
+        ):
+            raise ValueError(
+                "knots must be two or more finite, strictly increasing numbers; "
+                f"got {self.knots}."
+            )
+        K = len(self.knots) + 1
+        if self.weights.ndim not in (1, 2) or self.weights.shape[-1] != K:
+            raise ValueError(
+                f"weights must have shape ({K},) or (n, {K}) for {K - 1} knots; "
+                f"got {self.weights.shape}."
+            )
+        total = self.weights.sum(axis=-1)
+        if not ((self.weights >= 0).all() and (np.abs(total - 1) < 1e-5).all()):
+            raise ValueError(
+                "weights must be non-negative and sum to 1 in each row. "
+                "Divide each row by its sum."
+            )
+        self.shape = self.weights.shape[:-1]
+        self._width = np.diff(self.knots)
+        self._weights = np.atleast_2d(self.weights)
+        self._scale = 1 / np.atleast_1d(total)
+
+    @cached_property
+    def _table(self) -> Floats:
+        return np.ascontiguousarray(interval_table(self.knots).transpose(1, 2, 0))
+
+    @cached_property
+    def _mirror(self) -> "SplineDistribution":
+        """The distribution of -Y, whose lower tail is this one's upper tail."""
+        return SplineDistribution(-self.knots[::-1], self.weights[..., ::-1])
+
+    @cached_property
+    def _knot_cdf(self) -> Floats:
+        """The distribution function at the left knot of each interval."""
+        w, table = self._weights, self._table
+        cdf = w[:, :-2] * table[0, 0] + w[:, 1:-1] * table[1, 0]
+        cdf[:, 1:] += np.cumsum(w[:, :-3], axis=1)
+        cdf *= self._scale[:, None]
+        return cdf
+
+    def _coefficients(self, j: Rows, rows: Rows) -> tuple[Floats, Floats, Floats]:
+        first = rows * self._weights.shape[1] + j
+        flat, table, scale = self._weights.reshape(-1), self._table, self._scale[rows]
+        w0, w1, w2 = (flat[first + r] * scale for r in range(3))
+        return (
+            w0 * table[0, 1][j] + w1 * table[1, 1][j],
+            w1 * table[1, 2][j],
+            w1 * table[1, 3][j] + w2 * table[2, 3][j],
+        )
+
+    def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        inside = np.clip(y, self.knots[0], self.knots[-1])
+        j = np.searchsorted(self.knots[1:-1], inside, side="right")
+        width = self._width[j]
+        t = (inside - self.knots[j]) / width
+        d = self._coefficients(j, rows)
+        cdf = np.minimum(self._knot_cdf[rows, j] + bezier_mass(*d, t), 1.0)
+        pdf = bezier_density(*d, t) / width
+        return np.where(y < self.knots[-1], cdf, 1.0), np.where(y == inside, pdf, 0.0)
+
+    def _pdf(self, y: Floats, rows: Rows) -> Floats:
+        return self._cdf_and_pdf(y, rows)[1]
+
+    def _logpdf(self, y: Floats, rows: Rows) -> Floats:
+        return np.log(self._pdf(y, rows))
+
+    def _cdf(self, y: Floats, rows: Rows) -> Floats:
+        return self._cdf_and_pdf(y, rows)[0]
+
+    def _sf(self, y: Floats, rows: Rows) -> Floats:
+        return self._mirror._cdf(-y, rows)
+
+    def _isf(self, q: Floats, rows: Rows) -> Floats:
+        return 0.0 - self._mirror._ppf(q, rows)
+
+    def _ppf(self, p: Floats, rows: Rows) -> Floats:
+        n_intervals = len(self._width)
+        knot_cdf, first = self._knot_cdf.reshape(-1), rows * n_intervals
+        j = np.zeros(len(p), dtype=np.intp)
+        for bit in reversed(range((n_intervals - 1).bit_length())):
+            probe = np.minimum(j + (1 << bit), n_intervals - 1)
+            j = np.where(knot_cdf[first + probe] < p, probe, j)
+
+        d0, d1, d2 = self._coefficients(j, rows)
+        total = (d0 + d1 + d2) / 3
+        mass = np.minimum(p - knot_cdf[first + j], total)
+        start = np.fmin(mass / total, 1.0)
+        # Near 0 the mass is d0 t + d1 t^2 + d2 t^3 / 3, and one term dominates.
+        near = np.flatnonzero(start < 1e-3)
+        start[near] = np.fmin(
+            np.fmin(mass[near] / d0[near], np.sqrt(mass[near] / d1[near])),
+            np.fmin(np.cbrt(3 * mass[near] / d2[near]), 1.0),
+        )
+
+        def cubic(t: Floats, which: Rows) -> tuple[Floats, Floats]:
+            d = d0[which], d1[which], d2[which]
+            return bezier_mass(*d, t), bezier_density(*d, t)
+
+        t = solve_increasing(cubic, mass, start, np.zeros(len(p)), np.ones(len(p)))
+        y = np.minimum(self.knots[j] + t * self._width[j], self.knots[j + 1])
+        return np.where(p == 0, self.knots[0], np.where(p == 1, self.knots[-1], y))
+
+    def _edges(self, rows: Rows) -> Floats:
+        """Return, for each row, points between which the density is smooth."""
+        return np.broadcast_to(self.knots, (len(rows), len(self.knots)))
+
+    def _troughs(self, rows: Rows) -> Floats:
+        """Return where the density has local minima; NaN pads the (r, m) result."""
+        # The slope has the sign of the differences of the B-spline coefficients. It
+        # is linear on each interval, and a trough is where it turns positive.
+        rise = np.diff(self._weights[rows] / basis_widths(self.knots), axis=1)
+        line, j = np.nonzero((rise[:, :-1] <= 0) & (rise[:, 1:] > 0))
+        d0, d1, d2 = self._coefficients(j, rows[line])
+        t = np.clip(np.nan_to_num((d0 - d1) / (d0 - 2 * d1 + d2)), 0, 1)
+        troughs = np.full((len(rows), len(self._width)), np.nan)
+        troughs[line, j] = self.knots[j] + t * self._width[j]
+        return troughs
+
+    def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
+        edges = np.clip(self._edges(rows), low[:, None], high[:, None])
+        return self._integrate(of, np.clip(edges, *self.knots[[0, -1]]), rows)
+
+    def _take(self, index: Rows) -> "SplineDistribution":
+        return SplineDistribution(self.knots, self._weights[index])
