@@ -124,7 +124,10 @@ def _gp(t: float, xi: float, q: float, dq: float) -> tuple[float, ...]:
         A = log_base / xi
         A_xi = (z * slope - A) / xi
     A_t, A_xi = q * slope, A_xi + t * dq * slope
-    return A, A_t, A_xi, A + log_base, (1 + xi) * A_t, A_xi + slope * (z + xi * t * dq)
+    if 1 + x < SOFT_BELOW:  # with the toll of `likelihood.soft_gp`
+        log_base, slope = 2 * math.log(SOFT_BELOW) - log_base, -slope
+    B_t, B_xi = A_t + slope * xi * q, A_xi + slope * (z + xi * t * dq)
+    return A, A_t, A_xi, A + log_base, B_t, B_xi
 
 
 @_compiled

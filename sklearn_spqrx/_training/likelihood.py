@@ -38,11 +38,15 @@ def soft_log(x: Tensor) -> Tensor:
 
 
 def soft_gp(excess: Tensor, xi: Tensor) -> tuple[Tensor, Tensor]:
-    """Return a unit GP's hazard and log(1 + xi excess), both through `soft_log`."""
+    """Return a unit GP's hazard and minus its log-density, through `soft_log`."""
     log_base = soft_log(1 + xi * excess)
     beyond = 1 + xi * excess < SOFT_BELOW
     inside = exact_hazard(torch.where(beyond, 0.0, excess), xi, torch)
-    return torch.where(beyond, log_base / torch.where(beyond, xi, 1.0), inside), log_base
+    hazard = torch.where(beyond, log_base / torch.where(beyond, xi, 1.0), inside)
+    # Near xi = -1 the continued density is flat, and passing the end would be free.
+    # The toll makes it fall at least like an inverse square.
+    toll = 2 * torch.relu(np.log(SOFT_BELOW) - log_base)
+    return hazard, hazard + log_base + toll
 
 
 def penalty_nodes(weight: Blend) -> tuple[Floats, float]:
@@ -107,9 +111,8 @@ class PlainLikelihood:
 
         def gp(y: Tensor) -> tuple[Tensor, Tensor]:
             """Return the GP's survival probability and log-density."""
-            hazard, log_base = soft_gp((y - a).clamp(min=0) / scale, xi)
-            log_sf = weight.log_tail - hazard
-            return log_sf.exp(), log_sf - log_base - scale.log()
+            hazard, loss = soft_gp((y - a).clamp(min=0) / scale, xi)
+            return (weight.log_tail - hazard).exp(), weight.log_tail - loss - scale.log()
 
         def blended(t: Tensor) -> tuple[Tensor, Tensor]:
             """Return the blended density and the GP's log-density."""

@@ -97,5 +97,5 @@ class ExcessLoss(torch.nn.Module):
     def forward(self, raw: Tensor, y: Tensor, weight: Tensor) -> Tensor:
         xi = xi_from_raw(raw[..., 1], self.xi_range)
         log_sigma = raw[..., 0] - xi.log1p()
-        hazard, log_base = soft_gp(y * (-log_sigma).exp(), xi)
-        return (weight * (log_sigma + hazard + log_base)).sum(1)
+        _, loss = soft_gp(y * (-log_sigma).exp(), xi)
+        return (weight * (log_sigma + loss)).sum(1)

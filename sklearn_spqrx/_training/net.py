@@ -28,6 +28,11 @@ class StackedNet(NeuralNet):
         super().__init__(*args, **kwargs)
         self.options = options
 
+    def initialize_optimizer(self, *_: Any, **__: Any) -> "StackedNet":
+        window = self.options.recipe.window
+        self.optimizer_ = StackedAdam(self.module_.theta, self.lr, window)
+        return self
+
     def get_default_callbacks(self) -> list[Any]:
         return []
 
@@ -97,8 +102,6 @@ def train(
             module,
             criterion,
             options=options,
-            optimizer=StackedAdam,
-            optimizer__window=options.recipe.window * options.recipe.averaged,
             lr=options.learning_rate,
             max_epochs=options.max_epochs,
             callbacks=callbacks,

@@ -1,7 +1,6 @@
 """Adam for stacked networks."""
 
 import math
-from collections.abc import Iterable
 
 import torch
 from torch import Tensor
@@ -19,8 +18,8 @@ class StackedAdam:
     1 / window of the run, however long that is.
     """
 
-    def __init__(self, params: Iterable[Tensor], lr: float, window: float) -> None:
-        (self.theta,) = params
+    def __init__(self, theta: Tensor, lr: float, window: float) -> None:
+        self.theta = theta
         self.lr = self.theta.new_full((len(self.theta), 1), min(lr, 1e38))
         self.window, self.steps = window, 0
         self.average = self.theta.detach().clone()

@@ -37,7 +37,7 @@ class Recipe:
 
 RECIPES = {
     "tuned": Recipe(True, True, 1.0, 3.0, 1.0, 3.0, 0.3, 3.0, 1.0),
-    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0),
+    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0, window=0),
 }
 
 

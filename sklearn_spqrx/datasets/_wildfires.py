@@ -59,7 +59,10 @@ def _read(content: bytes) -> Any:
             "fetch_wildfires needs pandas and rdata: pip install 'sklearn_spqrx[data]'."
         ) from error
     parsed = rdata.parser.parse_file(io.BytesIO(content))
-    tables = rdata.conversion.convert(parsed)["wildfires"]
+    # rdata warns about R classes that it has no constructor for.
+    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
+    classes.update(tbl_df=classes["data.frame"], yearmon=lambda values, _: values)
+    tables = rdata.conversion.convert(parsed, classes)["wildfires"]
     parts = []
     for split in ("train", "test"):
         fires = tables[f"{split}_data"].dropna(subset="BurnBndAc")
