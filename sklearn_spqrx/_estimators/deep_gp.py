@@ -36,7 +36,7 @@ class DeepGPRegressor(NeuralRegressor):
     ----------
     p_a : float, default=0.9
         The level of the threshold, at most 0.99.
-    xi_range : (low, high), default=(-1, 3)
+    xi_range : (low, high), default=(-0.75, 3)
         Bounds of xi(x), with low >= -1; high may be infinite.
     quantile : float, default=0.99
         The level that ``predict(X)`` returns, at least ``p_a``.
@@ -52,7 +52,7 @@ class DeepGPRegressor(NeuralRegressor):
         n_layers: int = 2,
         activation: str = "silu",
         y_transform: str | None = None,
-        xi_range: tuple[float, float] = (-1, 3),
+        xi_range: tuple[float, float] = (-0.75, 3),
         quantile: float = 0.99,
         n_networks: int | str = "auto",
         alpha: float = 1.0,

@@ -48,7 +48,7 @@ class SPQRxRegressor(SplineRegressor):
         Levels at which the blend starts and ends, 0 < p_a < p_b < 1.
     c1, c2 : float, default=5
         Shapes of the blend's Beta weight, above 3. A larger ``c1`` favours the bulk.
-    xi_range : (low, high), default=(-1, 3)
+    xi_range : (low, high), default=(-0.75, 3)
         Bounds of xi(x), with low >= -1; high may be infinite.
     xi_l1 : float, default=0
         Weight of the mean of |xi(x)| in the loss.
@@ -82,7 +82,7 @@ class SPQRxRegressor(SplineRegressor):
         p_b: float = 0.95,
         c1: float = 5,
         c2: float = 5,
-        xi_range: tuple[float, float] = (-1, 3),
+        xi_range: tuple[float, float] = (-0.75, 3),
         xi_l1: float = 0.0,
         validity_penalty: float = 100.0,
         pretrain: bool = False,

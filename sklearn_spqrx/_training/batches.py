@@ -65,12 +65,18 @@ class Stack:
         for start in range(0, order.shape[1], self.batch_size):
             yield self.take(order[:, start : start + self.batch_size])
 
-    def validation_batches(self) -> Iterator[Batch]:
-        """Yield the held-out rows, padded with rows of weight 0."""
-        lengths = np.array([len(rows) for rows in self.valid])[:, None]
-        step = max(_ROWS_PER_PASS // len(self.valid), 1)
+    def padded_batches(
+        self, lines: Sequence[Rows], lengths: Rows, size: int
+    ) -> Iterator[Batch]:
+        """Yield each network's first rows in order, padded with rows of weight 0."""
+        step = max(size // len(lines), 1)
         for start in range(0, lengths.max(), step):
             places = np.arange(start, min(start + step, lengths.max()))
-            rows = np.stack([rows.take(places, mode="clip") for rows in self.valid])
+            rows = np.stack([line.take(places, mode="clip") for line in lines])
             X, y, weight = self.take(rows)
-            yield X, y, weight * weight.new_tensor(places < lengths)
+            yield X, y, weight * weight.new_tensor(places < lengths[:, None])
+
+    def validation_batches(self) -> Iterator[Batch]:
+        """Yield the held-out rows."""
+        lengths = np.array([len(rows) for rows in self.valid])
+        return self.padded_batches(self.valid, lengths, _ROWS_PER_PASS)

@@ -1,6 +1,7 @@
 """Fitting SPQR and SPQRx networks, and reading their parameters for new rows."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,13 @@ from scipy import fft, linalg, special
 
 from ..distributions._numerics import Floats
 from .batches import Stack
-from .heads import decode, raw_from_xi, spline_weights
+from .heads import decode, spline_weights
 from .losses import DensityLoss
 from .net import train
 from .network import Branch, StackedNetwork, run_exported
 from .settings import Options, SplineSample, Tail, Trained
+from .shape import level_xi, xi_output
 from .threads import single_thread
-
-_ROWS_FOR_XI = 2048
 
 
 def _normal_scores(marginal: Floats) -> Floats:
@@ -49,12 +49,8 @@ def _branches(
         start = special.logit(np.clip(share, 1e-4, 1 - 1e-4))[:, None]
         groups.append((np.eye(1), start, recipe.head_decay, 0.0))
     if tail:
-        low, high = tail.xi_range
-        margin = min(high - low, 1.0) / 10
-        centre = np.clip(recipe.xi_centre, low + margin, high - margin)
-        mix = np.eye(tail.n_tails) * (recipe.xi_gain if recipe.structured else 1.0)
-        start = raw_from_xi(centre, tail.xi_range)
-        groups.append((mix, start, recipe.xi_decay, recipe.xi_prior))
+        gain, *rest = xi_output(recipe, tail.xi_range)
+        groups.append((gain * np.eye(tail.n_tails), *rest))
 
     def branch(columns: Sequence[int], groups: list[Any]) -> Branch:
         mixes, starts, decay, bias_decay = zip(*groups, strict=True)
@@ -76,28 +72,6 @@ def _branches(
     if tail and tail.columns is not None:
         return [branch(every, groups[:-1]), branch(tail.columns, groups[-1:])]
     return [branch(every, groups)]
-
-
-@torch.no_grad()
-def _start_xi(
-    module: StackedNetwork, criterion: DensityLoss, stack: Stack, tail: Tail
-) -> None:
-    """Set each model's xi to the constant that suits its present bulk best."""
-    low, high = tail.xi_range
-    span = min(high - low, 3.0)
-    candidates = low + span * np.linspace(0.03, 0.97, 16)
-    count = min(max(map(len, stack.train)), _ROWS_FOR_XI)
-    X, y, weight = stack.take(np.stack([np.resize(r, count) for r in stack.train]))
-    found = criterion.eval().decode(module(X))
-    for side in range(tail.n_tails):
-        losses = []
-        for candidate in candidates:
-            found.xi[..., side] = candidate
-            loss = criterion.of_parameters(found, y, weight)
-            losses.append(loss.view(stack.n_models, -1).sum(1).nan_to_num(np.inf))
-        best = candidates[torch.stack(losses).argmin(0).cpu().numpy()]
-        raw = raw_from_xi(best, tail.xi_range).repeat(stack.n_networks)
-        module.set_constant(side - tail.n_tails, raw)
 
 
 def fit_density(
@@ -126,8 +100,11 @@ def fit_density(
             results = earlier = train(module, criterion(None), stack, options, "SPQR")
         if tail:
             blended = criterion(tail)
-            _start_xi(module, blended, stack, tail)
-            results = train(module, blended, stack, options, "SPQRx")
+            level = partial(level_xi, module, blended, stack, options, tail)
+            if tail.pretrain or options.recipe.level_first:
+                level()
+            polish = level if options.recipe.level_last else None
+            results = train(module, blended, stack, options, "SPQRx", polish)
             for result, first in zip(results, earlier, strict=False):
                 result.history[:0] = first.history
 

@@ -7,11 +7,12 @@ import torch
 
 from ..distributions._numerics import Floats
 from .batches import Stack
-from .heads import raw_from_xi, xi_from_raw
+from .heads import xi_from_raw
 from .losses import ExcessLoss, PinballLoss
 from .net import train
 from .network import Branch, StackedNetwork, run_exported
 from .settings import Options, Sample, Trained
+from .shape import xi_output
 from .threads import single_thread
 
 
@@ -43,14 +44,8 @@ def fit_excess(
     sample: Sample, options: Options, xi_range: tuple[float, float]
 ) -> Trained:
     """Train a GP network on positive excesses whose scale is about 1."""
-    recipe, (low, high) = options.recipe, xi_range
-    margin = min(high - low, 1.0) / 10
-    xi = np.clip(recipe.xi_centre, low + margin, high - margin)
-    gain = recipe.xi_gain if recipe.structured else 1.0
-    outputs = [
-        (1.0, 0.0, recipe.head_decay, 0.0),
-        (gain, float(raw_from_xi(xi, xi_range)), recipe.xi_decay, recipe.xi_prior),
-    ]
+    recipe = options.recipe
+    outputs = [(1.0, 0.0, recipe.head_decay, 0.0), xi_output(recipe, xi_range)]
     result = _fit(sample, options, ExcessLoss(xi_range), "GP", outputs)
     result.network["xi_range"] = list(xi_range)
     return result

@@ -89,8 +89,12 @@ def train(
     stack: Stack,
     options: Options,
     phase: str,
+    polish: Callable[[], None] | None = None,
 ) -> list[Trained]:
-    """Train ``module`` in place, and return each model's networks and history."""
+    """Train ``module`` in place, and return each model's networks and history.
+
+    ``polish`` may adjust the best weights before they are read.
+    """
     keep_best = KeepBest()
     callbacks = [Restart(), keep_best]
     with ExitStack() as context:
@@ -109,6 +113,8 @@ def train(
             verbose=0,
         )
         net.initialize().partial_fit(stack)
+    if polish:
+        polish()
 
     results = []
     for model in range(stack.n_models):

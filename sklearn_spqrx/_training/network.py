@@ -150,15 +150,10 @@ class StackedNetwork(torch.nn.Module):
                 norm = torch.linalg.vector_norm(weights, dim=2, keepdim=True)
                 slope.addcdiv_(weights, norm.add_(1e-3), value=self.input_group)
 
-    def set_constant(self, output: int, values: Floats) -> None:
-        """Make an unmixed output of the last branch a constant for each network.
-
-        ``output`` counts from the end.
-        """
-        *_, weights, bias = self._blocks(self.theta.detach())[-1]
-        weights[..., output] = 0
-        shift = bias.new_tensor(values) - self.offset[:, 0, output]
-        bias[:, 0, output] = shift / self.mix[output, output]
+    def shift(self, output: int, amounts: Floats) -> None:
+        """Add an amount per network to an unmixed output, counted from the end."""
+        bias = self._blocks(self.theta.detach())[-1][-1]
+        bias[:, 0, output] += bias.new_tensor(amounts) / self.mix[output, output]
 
     def export(self, networks: slice) -> dict[str, Any]:
         """Return some of the networks as plain arrays, for `run_exported`."""

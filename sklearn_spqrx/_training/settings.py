@@ -33,11 +33,15 @@ class Recipe:
     xi_gain: float = 0.3
     init: float = 1.0
     window: float = 8.0
+    level_first: bool = False
+    level_last: bool = True
+    level_valid: bool = False
+    xi_sd: float = 0.25
 
 
 RECIPES = {
     "tuned": Recipe(True, True, 1.0, 3.0, 1.0, 3.0, 0.3, 3.0, 1.0),
-    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0, window=0),
+    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0, window=0, level_last=False, xi_sd=1e9),
 }
 
 

@@ -1,0 +1,80 @@
+"""The start, the prior and the overall level of the tail's shape xi."""
+
+import numpy as np
+import torch
+
+from ..distributions._numerics import Floats
+from .batches import Stack
+from .heads import raw_from_xi, xi_from_raw
+from .losses import DensityLoss
+from .network import StackedNetwork
+from .settings import Options, Recipe, Tail
+
+_MAX_ROWS = 2**17  # per model, over its networks
+_ROWS_PER_PASS = 2**14
+
+
+def _centre(recipe: Recipe, xi_range: tuple[float, float]) -> tuple[float, float]:
+    """Return the raw output at which xi starts, and its change per unit of xi."""
+    low, high = xi_range
+    margin = min(high - low, 1.0) / 5
+    xi = np.clip(recipe.xi_centre, low + margin, high - margin)
+    return float(raw_from_xi(xi, xi_range)), 1 / (xi - low) + 1 / (high - xi)
+
+
+def xi_output(
+    recipe: Recipe, xi_range: tuple[float, float]
+) -> tuple[float, float, float, float]:
+    """Return the output's gain, start, and the precisions of its weights and bias.
+
+    The gain makes the priors mean the same in every ``xi_range``.
+    """
+    start, stretch = _centre(recipe, xi_range)
+    gain = recipe.xi_gain * stretch if recipe.structured else 1.0
+    return gain, start, recipe.xi_decay, recipe.xi_prior
+
+
+@torch.no_grad()
+def level_xi(
+    module: StackedNetwork,
+    criterion: DensityLoss,
+    stack: Stack,
+    options: Options,
+    tail: Tail,
+) -> None:
+    """Shift each model's raw xi by the constant that suits its present bulk best.
+
+    Few rows speak about xi, so early stopping ends before its level has settled.
+    """
+    recipe, E = options.recipe, stack.n_networks
+    lines = [np.append(*pair) for pair in zip(stack.valid, stack.train, strict=True)]
+    if recipe.level_valid:
+        lines = stack.valid
+    lengths = np.minimum([len(line) for line in lines], _MAX_ROWS // E)
+    pieces = [
+        (module(X), y, weight)
+        for X, y, weight in stack.padded_batches(lines, lengths, _ROWS_PER_PASS)
+    ]
+    found = [criterion.eval().decode(raw) for raw, _, _ in pieces]
+    total = sum(weight.view(stack.n_models, -1).sum(1) for _, _, weight in pieces)
+    precision = options.alpha / recipe.xi_sd**2 / options.n_rows
+
+    def cost(side: int, shifts: Floats) -> Floats:
+        loss, level = 0.0, 0.0
+        each = pieces[0][0].new_tensor(shifts.repeat(E)[:, None])
+        for (raw, y, weight), own in zip(pieces, found, strict=True):
+            own.xi[..., side] = xi_from_raw(raw[..., side] + each, tail.xi_range)
+            loss += criterion.of_parameters(own, y, weight).view(-1, E).sum(1)
+            level += (own.xi[..., side] * weight).view(stack.n_models, -1).sum(1)
+        prior = precision / 2 * (level / total - recipe.xi_centre) ** 2
+        return (loss / total + prior).nan_to_num(np.inf).cpu().numpy()
+
+    for side in range(-tail.n_tails, 0):
+        best = np.zeros(stack.n_models)
+        least = cost(side, best)
+        for step in _centre(recipe, tail.xi_range)[1] * 0.5 ** np.arange(1, 8):
+            for trial in (best - step, best + step):
+                value = cost(side, trial)
+                best, least = np.where(value < least, trial, best), np.fmin(value, least)
+        cost(side, best)  # leaves this side's xi at its best for the next
+        module.shift(side, best.repeat(E))

@@ -1,0 +1,9 @@
+"""Accumulated local effects (ALE) on quantiles and on xi, and importance from them.
+
+An effect sums the model's changes over small steps of one column, each averaged over
+the rows that lie there, so correlated columns are not pulled apart (Apley and Zhu).
+"""
+
+from ._effects import accumulated_local_effects, variable_importance
+
+__all__ = ["accumulated_local_effects", "variable_importance"]

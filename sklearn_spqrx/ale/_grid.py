@@ -1,0 +1,105 @@
+"""The values of a column at which its effect is worked out."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._tables import get_column
+from ..distributions._numerics import Floats, Rows
+
+
+@dataclass
+class Grid:
+    """Observed values of column ``column``, and where each row lies among them.
+
+    Rows with a missing value are left out. Every grid value stands in some row of X,
+    its ``donor``, so it can be written back in the column's own dtype.
+    """
+
+    column: int
+    values: NDArray[Any]
+    donors: Rows
+    rows: Rows
+    position: Floats  # of each row: 2.5 is midway between values[2] and values[3]
+    discrete: bool  # every row lies on a grid value
+    categorical: bool
+
+    def steps(self) -> tuple[Rows, Rows]:
+        """Return rows, and the step from values[k] to values[k + 1] that each informs."""
+        upper = np.ceil(self.position).astype(np.intp)
+        if not self.discrete:
+            return self.rows, np.maximum(upper - 1, 0)
+        # A row on a grid value informs the steps on both of its sides.
+        rows, steps = np.tile(self.rows, 2), np.append(upper - 1, upper)
+        exists = (steps >= 0) & (steps < len(self.values) - 1)
+        return rows[exists], steps[exists]
+
+    def at_rows(self, effects: Floats) -> Floats:
+        """Interpolate one effect, given on the grid, at the rows."""
+        return np.interp(self.position, np.arange(len(effects)), effects)
+
+
+def _present(values: NDArray[Any]) -> tuple[Rows, NDArray[Any]]:
+    """Return the rows that have a value, and the values, as floats if numeric."""
+    if values.dtype.kind in "biuf":
+        rows = np.flatnonzero(np.isfinite(values))
+        return rows, values[rows].astype(float)
+    if values.dtype.kind in "mM":
+        rows = np.flatnonzero(~np.isnat(values))
+        return rows, values[rows]
+    missing = [
+        type(v).__name__ in ("NoneType", "NAType") or v != v for v in values.tolist()
+    ]
+    rows = np.flatnonzero(np.logical_not(missing))
+    numeric = all(isinstance(v, Real) for v in values[rows])
+    return rows, values[rows].astype(float if numeric else str)
+
+
+def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
+    """Order categories along the main axis of their means in the numeric columns.
+
+    A step then moves rows to a category whose other covariates are like their own.
+    """
+    counts, means = np.bincount(group), []
+    for other in set(range(X.shape[1])) - {j}:
+        present, values = _present(get_column(X, other))
+        if values.dtype.kind == "f" and len(values) and values.std() > 0:
+            scores = np.zeros(X.shape[0])
+            scores[present] = (values - values.mean()) / values.std()
+            means.append(np.bincount(group, scores[rows]) / counts)
+    if not means:
+        return np.arange(len(counts))
+    centred = np.transpose(means) - np.mean(means, axis=1)
+    axis = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
+    return np.argsort(axis if axis[0] <= axis[-1] else -axis, kind="stable")
+
+
+def make_grid(X: Any, j: int, name: Any, n_bins: int) -> Grid:
+    """Return all values of a discrete column, or ``n_bins`` + 1 of its quantiles."""
+    column = get_column(X, j)
+    rows, values = _present(column)
+    if not len(rows):
+        raise ValueError(f"Column {name!r} of X has no values in these rows.")
+    unique, first, group = np.unique(values, return_index=True, return_inverse=True)
+    donors = rows[first]
+    dtype = X.dtypes.iloc[j] if hasattr(X, "iloc") else None
+    if values.dtype.kind == "U" or hasattr(dtype, "categories"):
+        if getattr(dtype, "ordered", False):
+            order = np.argsort(X.iloc[donors, j].cat.codes.to_numpy())
+        else:
+            order = _order_by_likeness(X, j, rows, group)
+        position = np.argsort(order)[group].astype(float)
+        donors = donors[order]
+        return Grid(j, column[donors], donors, rows, position, True, True)
+
+    chosen = np.arange(len(unique))
+    if len(unique) > n_bins + 1:
+        levels = np.linspace(0, 1, n_bins + 1)
+        chosen = np.unique(np.quantile(group, levels, method="inverted_cdf")).astype(int)
+    numbers = values.astype(float), unique[chosen].astype(float)
+    position = np.interp(*numbers, np.arange(len(chosen)))
+    discrete = len(chosen) == len(unique)
+    return Grid(j, unique[chosen], donors[chosen], rows, position, discrete, False)

@@ -1,0 +1,108 @@
+"""Whether the observed y fall where the model says that they should."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.utils import Bunch
+
+from .._checks import (
+    check_choice,
+    check_quantiles,
+    check_real,
+    check_seed,
+    check_target,
+)
+from .._tables import as_table
+from .._unwrap import is_bootstrap, map_rows, reach
+from ..distributions import Distribution
+from ..distributions._numerics import Floats
+
+
+def _log_tail(dist: Distribution, y: Floats, uniform: Floats, tail: str) -> Floats:
+    """Return the log-probability beyond y, with a random share of an atom at y."""
+    log = dist.logsf(y) if tail == "upper" else dist.logcdf(y)
+    if not hasattr(dist, "p_zero"):
+        return log
+    below = uniform * dist.p_zero
+    return np.where(y == 0, np.log1p(-below) if tail == "upper" else np.log(below), log)
+
+
+def _observed(X: Any, y: ArrayLike, random_state: Any) -> tuple[Any, Floats, Floats]:
+    X = as_table(X)
+    uniform = 1 - check_seed(random_state).random(X.shape[0])
+    return X, check_target(y, X.shape[0]), uniform
+
+
+def pit_values(model: Any, X: Any, y: ArrayLike, *, random_state: Any = None) -> Floats:
+    """Return F(y | x) for each row; these are uniform if the model is right.
+
+    At the atom of ``zero_mass=True`` the value is drawn from (0, p_zero].
+    """
+    X, values, uniform = _observed(X, y, random_state)
+    return map_rows(
+        model, X, lambda d, at: np.exp(_log_tail(d, values[at], uniform[at], "lower"))
+    )
+
+
+def exceedances(
+    model: Any,
+    X: Any,
+    y: ArrayLike,
+    *,
+    quantiles: ArrayLike = (0.99, 0.999),
+    confidence: float = 0.99,
+) -> Bunch:
+    """Count the y above their predicted quantiles.
+
+    Returns
+    -------
+    Bunch
+        For each of the ``quantiles``: the ``observed`` and ``expected`` counts, and
+        ``low`` and ``high``, the central range of a binomial count at this
+        ``confidence``. The range assumes independent rows.
+    """
+    X, levels = as_table(X), np.atleast_1d(check_quantiles(quantiles))
+    values, n = check_target(y, X.shape[0]), X.shape[0]
+    above = map_rows(model, X, lambda d, at: (values[at] > d.ppf(levels[:, None])).T)
+    confidence = check_real("confidence", confidence, 0, 1)
+    low, high = stats.binom.interval(confidence, n, 1 - levels)
+    return Bunch(
+        quantiles=levels,
+        observed=above.sum(axis=0).astype(int),
+        expected=n * (1 - levels),
+        low=low.astype(int),
+        high=high.astype(int),
+    )
+
+
+def pooled_residuals(
+    model: Any, X: Any, y: ArrayLike, tail: str, level: float, random_state: Any
+) -> Bunch:
+    """Return the sorted values of -log P(beyond y), which should be exponential.
+
+    The pointwise band comes from the resamples of a bootstrap. For any other model
+    it is the range of the order statistics of a correct one.
+    """
+    check_choice("tail", tail, ("upper", "lower"))
+    X, values, uniform = _observed(X, y, random_state)
+    level = check_real("level", level, 0, 1)
+    beyond = np.arange(len(values), 0, -1)
+    observed = map_rows(
+        model, X, lambda d, at: -_log_tail(d, values[at], uniform[at], tail)
+    )
+    final, X = reach(model, X, keep_bootstrap=True)
+    if is_bootstrap(final):
+        low, high = final.confidence_interval(
+            X, lambda d: np.sort(-_log_tail(d, values, uniform, tail)), level
+        )
+    else:
+        high, low = -np.log(stats.beta.interval(level, beyond, beyond[::-1]))
+    return Bunch(
+        expected=-np.log(beyond / (len(values) + 1)),
+        observed=np.sort(observed),
+        low=low,
+        high=high,
+        band=f"{level:.0%} {'bootstrap' if is_bootstrap(final) else 'sampling'} band",
+    )

@@ -1,0 +1,18 @@
+"""Displays in the manner of scikit-learn. Drawing needs matplotlib.
+
+``Display.from_estimator(model, ...)`` computes and draws; ``Display(result).plot()``
+draws a result again. Both take ``ax``, and leave ``ax_`` and ``figure_``.
+"""
+
+from ._calibration import PPDisplay, QQDisplay
+from ._effects import ALEDisplay, ImportanceDisplay
+from ._fit import DistributionDisplay, HistoryDisplay
+
+__all__ = [
+    "ALEDisplay",
+    "DistributionDisplay",
+    "HistoryDisplay",
+    "ImportanceDisplay",
+    "PPDisplay",
+    "QQDisplay",
+]

@@ -1,0 +1,30 @@
+"""What the displays share."""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeVar
+
+Self = TypeVar("Self", bound="Display")
+
+
+class Display(ABC):
+    """Holds a computed ``result`` and draws it."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result
+
+    @abstractmethod
+    def _draw(self, ax: Any) -> None: ...
+
+    def plot(self: Self, ax: Any = None) -> Self:
+        """Draw on ``ax``, or on a new figure, and return the display."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError(
+                    "Plots need matplotlib: pip install 'sklearn_spqrx[plot]'."
+                ) from error
+            _, ax = pyplot.subplots(layout="constrained")
+        self._draw(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
