@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 
 from ..distributions._numerics import Floats
-from ..distributions._spline import basis_values
+from ..distributions._spline import basis_values, basis_widths
 
 KNOT_RULES = ("tail", "quantile", "uniform")
 _MAX_ROWS = 50_000
-TUNE = {"share": 0.5, "rows": 3.0, "em": 10}
+TUNE = {"share": 0.5, "rows": 3.0, "em": 10, "order": 3, "aic": 2.0}
 
 
 def _tail_levels(K: int, n_rows: int) -> Floats:
@@ -48,6 +48,30 @@ def place_knots(
     return knots
 
 
+def _smoothed(counts: Floats, widths: Floats) -> Floats:
+    """Return weights whose log-density is smooth from one basis function to the next.
+
+    This is a Poisson regression with a difference penalty, whose strength minimises
+    AIC. The first and last function stretch to the ends, so they stay free.
+    """
+    K = len(counts)
+    difference = np.diff(np.eye(K)[1:-1], TUNE["order"], axis=0)
+    roughness, offset = difference.T @ difference, np.log(widths)
+    log_density, best, least = np.log(counts) - offset, counts, np.inf
+    for strength in 4.0 ** np.arange(-2, 11):
+        for _ in range(6):
+            fitted = np.exp(log_density + offset)
+            curvature = np.diag(fitted) + strength * roughness
+            slope = counts - fitted - strength * roughness @ log_density
+            log_density += np.clip(np.linalg.solve(curvature, slope), -2, 2)
+        fitted = np.exp(log_density + offset)
+        freedom = np.trace(np.linalg.solve(curvature, np.diag(fitted)))
+        aic = 2 * special.kl_div(counts, fitted).sum() + TUNE["aic"] * freedom
+        if aic < least:
+            best, least = fitted, aic
+    return best / best.sum()
+
+
 def marginal_weights(z: Floats, weight: Floats, knots: Floats) -> Floats:
     """Fit the weights by a few EM steps, with a pseudo-count that keeps all positive."""
     if len(z) > _MAX_ROWS:
@@ -61,4 +85,7 @@ def marginal_weights(z: Floats, weight: Floats, knots: Floats) -> Floats:
         shares *= (weight / shares.sum(axis=1))[:, None]
         counts = np.bincount(index.ravel(), shares.ravel(), K) + 0.5
         weights = counts / counts.sum()
-    return weights
+    if not TUNE["order"]:
+        return weights
+    effective = weight.sum() ** 2 / (weight**2).sum()
+    return _smoothed(weights * effective, basis_widths(knots))

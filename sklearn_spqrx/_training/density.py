@@ -18,6 +18,8 @@ from .settings import Options, SplineSample, Tail, Trained
 from .shape import level_xi, xi_output
 from .threads import single_thread
 
+_KERNEL_DEVICES = ("cpu",)
+
 
 def _normal_scores(marginal: Floats) -> Floats:
     return special.ndtri(np.cumsum(marginal, axis=-1) - marginal / 2)
@@ -84,7 +86,7 @@ def fit_density(
     structured = options.recipe.structured
     knots = np.stack([s.knots for s in samples]).repeat(options.n_networks, axis=0)
     scores = _normal_scores(np.stack([s.marginal for s in samples]))
-    fused = torch.device(options.device).type == "cpu"
+    fused = torch.device(options.device).type in _KERNEL_DEVICES
 
     def criterion(tail: Tail | None) -> DensityLoss:
         each = scores.repeat(options.n_networks, axis=0)

@@ -30,7 +30,7 @@ class Recipe:
     smooth: float = 3.0
     smooth_power: float = 1.0
     shape_gain: float = 1.0
-    xi_gain: float = 0.3
+    xi_gain: float = 0.1
     init: float = 1.0
     window: float = 8.0
     level_first: bool = False
@@ -40,7 +40,7 @@ class Recipe:
 
 
 RECIPES = {
-    "tuned": Recipe(True, True, 1.0, 3.0, 1.0, 3.0, 0.3, 3.0, 1.0),
+    "tuned": Recipe(True, True, 1.0, 10.0, 1.0, 3.0, 3.0, 3.0, 1.0),
     "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0, window=0, level_last=False, xi_sd=1e9),
 }
 
