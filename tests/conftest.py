@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from sklearn_spqrx import SPQRxRegressor, datasets
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_home():
+    """The folder of third-party data, which the repository does not hold."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SPQRX_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip(f"no test data in {folder}; set SPQRX_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def wildfires(data_home):
+    """The training and test fires, and the default model of the former."""
+    fires = datasets.fetch_wildfires(data_home=data_home, download_if_missing=False)
+    train = fires.frame.split == "train"
+    fires.train = fires.data[train], fires.target[train]
+    fires.test = fires.data[~train], fires.target[~train]
+    fires.model = SPQRxRegressor(random_state=0).fit(*fires.train)
+    return fires
+
+
+@pytest.fixture(scope="session")
+def small():
+    """300 rows of log-normal y, which depends on the first of three columns."""
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 3))
+    y = np.exp(X[:, 0] + 0.4 * rng.normal(size=300))
+    X.flags.writeable = y.flags.writeable = False
+    return X, y
+
+
+@pytest.fixture(scope="session")
+def fitted(small):
+    return SPQRxRegressor(random_state=0).fit(*small)

@@ -1,0 +1,49 @@
+"""Save one small model of each kind, with its predictions, in the current format.
+
+Run it once after raising the format version. Files of earlier formats never change.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_spqrx import (
+    BootstrapRegressor,
+    DeepGPRegressor,
+    QuantileView,
+    SPQRRegressor,
+    SPQRxRegressor,
+    predict_distribution,
+)
+from sklearn_spqrx._saving import FORMAT_VERSION
+
+rng = np.random.default_rng(0)
+X = np.column_stack([rng.random(400), rng.pareto(0.5, 400)])
+y = np.exp(X[:, 0] + 0.4 * rng.normal(size=400))
+tiny = {"n_h": 4, "n_networks": 2, "patience": 2, "random_state": 0}
+everything = {"zero_mass": True, "tails": "both", "tail_features": [0]}
+models = {
+    "spqr": SPQRRegressor(K=8, y_transform="sqrt", **tiny).fit(X, y),
+    "spqrx": SPQRxRegressor(K=8, **tiny).fit(X, y),
+    "truncated": SPQRxRegressor(K=8, support=(0, 9), **tiny).fit(X, y),
+    "published": SPQRxRegressor.as_published(K=8, learning_rate=0.1, **tiny).fit(X, y),
+    "extended": SPQRxRegressor(K=8, y_transform="log", **everything, **tiny).fit(
+        X, y * (rng.random(400) > 0.3)
+    ),
+    "deep_gp": DeepGPRegressor(y_transform="log1p", **tiny).fit(X, y),
+    "bootstrap": BootstrapRegressor(
+        SPQRxRegressor(K=8, **tiny), n_resamples=2, random_state=0
+    ).fit(X, y),
+}
+X, y, levels = X[:6], y[:6], np.array([0.9, 0.93, 0.999])
+saved = {"X": X, "y": y, "levels": levels, "models": models}
+saved["quantiles"] = {
+    name: predict_distribution(model, X).ppf(levels[:, None]).T
+    for name, model in models.items()
+}
+saved["scores"] = {name: model.score(X, y) for name, model in models.items()}
+saved["interval"] = models["bootstrap"].confidence_interval(X, lambda d: d.xi)
+saved["view"] = QuantileView(models["spqrx"], 0.999)
+with Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
+    pickle.dump(saved, file, protocol=4)

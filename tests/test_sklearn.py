@@ -1,0 +1,99 @@
+"""The estimators inside scikit-learn's own machinery."""
+
+import numpy as np
+import pytest
+from helpers import ESTIMATORS, quick
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
+from sklearn.metrics import r2_score
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, datasets, predict_distribution
+
+GRID = {
+    "K": [8, 12],
+    "n_h": [4, 8],
+    "activation": ["silu", "sigmoid"],
+    "p_a": [0.6, 0.8],
+    "p_b": [0.9, 0.99],
+    "c1": [5, 25],
+}
+
+
+def expected_failures(_):
+    return {
+        f"check_sample_weight_equivalence_on_{kind}_data": "minibatches are random"
+        for kind in ("dense", "sparse")
+    }
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [quick(kind, max_epochs=5) for kind in ESTIMATORS],
+    expected_failed_checks=expected_failures,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
+    grid = {f"spqrxregressor__{name}": values for name, values in GRID.items()}
+    pipeline = make_pipeline(StandardScaler(), quick(max_epochs=5))
+    search = GridSearchCV(pipeline, grid, cv=2, n_jobs=2, error_score="raise").fit(*small)
+    scores = np.array([search.cv_results_[f"split{i}_test_score"] for i in range(2)])
+    assert np.isfinite(scores).all()
+    assert len(np.unique(scores.mean(axis=0))) == 2 ** len(GRID)
+
+
+@pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
+@pytest.mark.parametrize("support", ["auto", "data"])
+def test_cross_validation_on_bounded_data_is_near_the_true_likelihood(kind, support):
+    data = datasets.make_bounded_gp(900, random_state=0)
+    scores = cross_val_score(quick(kind, support=support), data.data, data.target, cv=3)
+    truth = data.true_distribution(data.data).logpdf(data.target).mean()
+    assert_allclose(scores, truth, atol=0.2)
+
+
+@pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
+def test_median_explains_a_linear_signal(kind):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(800, 4))
+    y = X @ [3, -2, 0, 0] + rng.normal(size=800)  # R² of the truth: 13 / 14
+    model = kind(random_state=0).fit(X[:400], y[:400])
+    assert r2_score(y[400:], model.predict(X[400:])) > 0.9
+
+
+def test_predict_distribution_sees_through_nested_wrappers(small):
+    X, y = small
+    inner = RandomizedSearchCV(quick(), {"K": [8, 9]}, n_iter=2, cv=2, random_state=0)
+    steps = [("skip", "passthrough"), ("scale", StandardScaler()), ("search", inner)]
+    outer = GridSearchCV(make_pipeline(Pipeline(steps)), {}, cv=2).fit(X, y)
+    for model in (outer, FrozenEstimator(outer)):
+        assert_array_equal(predict_distribution(model, X).median(), outer.predict(X))
+
+
+def test_predict_distribution_names_what_it_cannot_see_through(small):
+    X, y = small
+    search = GridSearchCV(quick(), {}, cv=2, refit=False)
+    for model, error, message in [
+        (quick(), NotFittedError, "not fitted"),
+        (search, NotFittedError, "not fitted"),
+        (clone(search).fit(X, y), ValueError, "refit=True"),
+        (Ridge().fit(X, y), TypeError, "Ridge"),
+        (TransformedTargetRegressor(quick()), TypeError, "y_transform"),
+    ]:
+        with pytest.raises(error, match=message):
+            predict_distribution(model, X)
+
+
+def test_a_scaler_in_front_is_harmless(small, fitted):
+    scaled = make_pipeline(StandardScaler(), clone(fitted)).fit(*small)
+    assert_allclose(scaled.predict(small[0]), fitted.predict(small[0]), rtol=1e-3)
