@@ -108,8 +108,13 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         rng = check_seed(self.random_state)
         seeds = rng.integers(2**63, size=n_resamples).tolist()
         X, full = as_table(X), seeded(self.estimator, rng, keep_given=True)
-        y, weight = check_target(y, X.shape[0]), check_weights(sample_weight, X.shape[0])
-        full.fit(X, y, **{} if sample_weight is None else {_weight_keyword(full): weight})
+        y, weight = (
+            check_target(y, X.shape[0]),
+            check_weights(sample_weight, X.shape[0]),
+        )
+        full.fit(
+            X, y, **{} if sample_weight is None else {_weight_keyword(full): weight}
+        )
 
         front, final = unwrap(full)
         size = stack_size(final, len(y))

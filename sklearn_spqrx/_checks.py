@@ -81,7 +81,9 @@ def _check_vector(values: Any, name: str, n_rows: int) -> Floats:
 def check_target(y: ArrayLike | None, n_rows: int) -> Floats:
     """Return y, a vector or one column, as finite floats."""
     if y is None:
-        raise ValueError("This model requires y to be passed, but the target y is None.")
+        raise ValueError(
+            "This model requires y to be passed, but the target y is None."
+        )
     values = np.asarray(y)
     if values.ndim != 1:
         values = column_or_1d(values, warn=True)

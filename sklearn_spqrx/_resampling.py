@@ -98,7 +98,9 @@ def fit_resamples(
                 stacks[job.sample.X.shape[1], job.tail].append((i, estimator, job))
             else:
                 estimator.fit(*data[:2], sample_weight=data[2])
-            outcomes[i] = Outcome(make_pipeline(*steps, estimator) if steps else estimator)
+            outcomes[i] = Outcome(
+                make_pipeline(*steps, estimator) if steps else estimator
+            )
         except Exception as error:
             outcomes[i] = _failure(error)
 

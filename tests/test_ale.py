@@ -17,7 +17,9 @@ from sklearn_spqrx import QuantileView, SPQRRegressor, SPQRxRegressor, datasets
 from sklearn_spqrx.ale import accumulated_local_effects, variable_importance
 
 
-@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame, pl.DataFrame, sparse.csr_array])
+@pytest.mark.parametrize(
+    "container", [np.asarray, pd.DataFrame, pl.DataFrame, sparse.csr_array]
+)
 def test_importance_of_a_linear_function(container):
     rng = np.random.default_rng(0)
     x = rng.normal(size=9000)
@@ -47,7 +49,9 @@ def test_second_order_effect_is_the_pure_interaction():
     def additive(X):
         return np.exp(X[:, 0]) + X[:, 1] ** 2 + X[:, 0] * X[:, 2]
 
-    assert_allclose(accumulated_local_effects(additive, X, (0, 1)).effects, 0, atol=1e-10)
+    assert_allclose(
+        accumulated_local_effects(additive, X, (0, 1)).effects, 0, atol=1e-10
+    )
     found = accumulated_local_effects(
         lambda X: additive(X) + (X[:, 0] + 1) * X[:, 1], X, (0, 1), n_bins=15
     )
@@ -73,7 +77,9 @@ def test_all_levels_come_from_one_pass(small):
 def test_pipeline_reports_in_the_users_columns_and_units(dtype):
     rng = np.random.default_rng(0)
     shifts = {"oak": 0.0, "ash": 3.0, "elm": 1.0}
-    X = pd.DataFrame({"tree": rng.choice(list(shifts), 1500), "mm": rng.random(1500) * 500})
+    X = pd.DataFrame(
+        {"tree": rng.choice(list(shifts), 1500), "mm": rng.random(1500) * 500}
+    )
     y = X.tree.map(shifts) + X.mm / 250 + 0.3 * rng.normal(size=1500)
     X = X.astype({"tree": dtype}).assign(mm=X.mm.mask(np.arange(1500) < 20))
     front = make_column_transformer(
@@ -99,8 +105,12 @@ def test_the_idle_covariate_of_the_lognormal_design_is_unimportant():
 
 
 def test_humidity_leads_on_the_wildfires(wildfires):
-    found = variable_importance(wildfires.model, wildfires.train[0], quantiles=[0.1, 0.5, 0.9])
-    assert_array_equal(np.take(found.feature_names, found.importances.argmax(0)), "rmin")
+    found = variable_importance(
+        wildfires.model, wildfires.train[0], quantiles=[0.1, 0.5, 0.9]
+    )
+    assert_array_equal(
+        np.take(found.feature_names, found.importances.argmax(0)), "rmin"
+    )
 
 
 def test_bad_requests(small, fitted):

@@ -78,14 +78,18 @@ def test_search_over_a_pipeline_with_a_rare_category_and_weights(small):
     X = pd.DataFrame({"x": small[0][:, 0], "soil": ["peat", "peat"] + ["clay"] * 298})
     weight = (np.arange(300) < 250) * 1.0
     y = np.where(weight > 0, small[1], 1e6)
-    front = make_column_transformer((StandardScaler(), ["x"]), (OneHotEncoder(), ["soil"]))
+    front = make_column_transformer(
+        (StandardScaler(), ["x"]), (OneHotEncoder(), ["soil"])
+    )
     halves = [(np.arange(0, 250, 2), np.arange(1, 250, 2))]
     search = GridSearchCV(
         make_pipeline(front, quick()), {"spqrxregressor__K": [9]}, cv=halves
     )
     boot = BootstrapRegressor(search, n_resamples=25, random_state=0).fit(X, y, weight)
     assert {len(model[-1].knots_) for model in boot.estimators_} == {8}
-    assert len({model[0].transformers_[0][1].mean_[0] for model in boot.estimators_}) > 10
+    assert (
+        len({model[0].transformers_[0][1].mean_[0] for model in boot.estimators_}) > 10
+    )
     assert (boot.confidence_interval(X, lambda d: d.ppf(0.9))[1] < 10).all()
     assert_array_equal(boot.predict(X), boot.estimator_.predict(X))
 

@@ -57,7 +57,9 @@ def server(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 def test_a_cached_file_gives_the_papers_table_and_writes_nothing(data_home, server):
-    before = {path: path.stat().st_mtime_ns for path in (data_home, *data_home.iterdir())}
+    before = {
+        path: path.stat().st_mtime_ns for path in (data_home, *data_home.iterdir())
+    }
     fires = datasets.fetch_wildfires(data_home=data_home)
     expected = pd.read_csv(data_home / "wildfires.csv")
     pd.testing.assert_frame_equal(fires.frame, expected, atol=1e-6, rtol=0)

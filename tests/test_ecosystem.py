@@ -48,14 +48,18 @@ def test_mapie_prefit(fitted):
     mapie = ConformalizedQuantileRegressor(views, confidence_level=0.9, prefit=True)
     _, intervals = mapie.conformalize(X[:2000], y[:2000]).predict_interval(X[2000:])
     low, high = intervals[..., 0].T
-    assert np.mean((low < y[2000:]) & (y[2000:] < high)) == pytest.approx(0.9, abs=0.025)
+    assert np.mean((low < y[2000:]) & (y[2000:] < high)) == pytest.approx(
+        0.9, abs=0.025
+    )
 
 
 def test_shap(small, fitted):
     import shap
 
     X, view = small[0], QuantileView(fitted, 0.9)
-    found = shap.KernelExplainer(view.predict, X[:20]).shap_values(X[20:25], silent=True)
+    found = shap.KernelExplainer(view.predict, X[:20]).shap_values(
+        X[20:25], silent=True
+    )
     assert_allclose(found.sum(1) + view.predict(X[:20]).mean(), view.predict(X[20:25]))
     assert np.abs(found).mean(axis=0).argmax() == 0
 
@@ -67,7 +71,9 @@ def test_searches_and_the_bootstrap_on_a_dask_cluster(small, tmp_path):
 
     def run(n_jobs):
         search = GridSearchCV(quick(), {"K": [8, 12]}, cv=2, n_jobs=n_jobs).fit(X, y)
-        boot = BootstrapRegressor(quick(), n_resamples=12, n_jobs=n_jobs, random_state=0)
+        boot = BootstrapRegressor(
+            quick(), n_resamples=12, n_jobs=n_jobs, random_state=0
+        )
         low, high = boot.fit(X, y).confidence_interval(X, lambda d: d.xi)
         return np.concatenate([search.cv_results_["mean_test_score"], low, high])
 

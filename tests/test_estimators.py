@@ -6,7 +6,13 @@ from helpers import ESTIMATORS, quick
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from sklearn_spqrx import DeepGPRegressor, SPQRRegressor, SPQRxRegressor, datasets, metrics
+from sklearn_spqrx import (
+    DeepGPRegressor,
+    SPQRRegressor,
+    SPQRxRegressor,
+    datasets,
+    metrics,
+)
 
 
 def test_predict_shapes_and_levels(small, fitted):
@@ -25,7 +31,9 @@ def test_chunks_do_not_change_predictions(small, fitted):
     X, y = small
     many = np.tile(X, (60, 1))
     assert_allclose(fitted.predict(many, 0.9), np.tile(fitted.predict(X, 0.9), 60))
-    assert_allclose(fitted.predict_distribution(many)[-300:].a, fitted.predict(X, fitted.p_a))
+    assert_allclose(
+        fitted.predict_distribution(many)[-300:].a, fitted.predict(X, fitted.p_a)
+    )
     assert fitted.score(many, np.tile(y, 60)) == pytest.approx(fitted.score(X, y))
 
 
@@ -38,7 +46,9 @@ def test_score_is_the_log_likelihood_with_a_cauchy_floor(small, fitted):
     assert dist.logpdf(y)[-1] == -np.inf
     rows = np.log((1 - 1e-6) * dist.pdf(y) + 1e-6 * floor.pdf(y))
     assert fitted.score(X, y) == pytest.approx(rows.mean())
-    assert fitted.score(X, y, X[:, 0]) == pytest.approx(np.average(rows, weights=X[:, 0]))
+    assert fitted.score(X, y, X[:, 0]) == pytest.approx(
+        np.average(rows, weights=X[:, 0])
+    )
 
 
 @pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
@@ -87,7 +97,9 @@ def test_a_known_upper_bound_truncates_the_tail(small):
 
 
 @pytest.mark.filterwarnings("ignore:xi is pressed")
-@pytest.mark.parametrize("bounds", [(-0.5, 0.7), (0, 1), (-1, 1), (0, np.inf), (0.4, 0.5)])
+@pytest.mark.parametrize(
+    "bounds", [(-0.5, 0.7), (0, 1), (-1, 1), (0, np.inf), (0.4, 0.5)]
+)
 def test_xi_stays_in_its_range(small, bounds):
     xi = quick(xi_range=bounds).fit(*small).predict_distribution(small[0] * 50).xi
     assert ((bounds[0] <= xi) & (xi <= bounds[1])).all()
@@ -106,7 +118,12 @@ def test_xi_l1_pulls_xi_to_zero():
 def test_as_published_is_the_papers_recipe_and_learns(small, kind):
     X, y = small
     params = kind.as_published().get_params()
-    paper = {"activation": "sigmoid", "knots": "quantile", "patience": 25, "n_layers": 2}
+    paper = {
+        "activation": "sigmoid",
+        "knots": "quantile",
+        "patience": 25,
+        "n_layers": 2,
+    }
     assert params.items() >= paper.items()
     model = kind.as_published(K=8, learning_rate=0.01, random_state=0).fit(X, y)
     assert_array_equal(model.knots_[[0, -1]], [y.min(), y.max()])

@@ -114,7 +114,9 @@ def test_zero_mass_refuses_negative_or_only_zero_y(small):
 def test_all_three_together_in_a_search_a_bootstrap_ale_and_plots(small):
     X, y = small[0], small[1] * (small[0][:, 1] > 0.3)
     model = quick(zero_mass=True, tails="both", y_transform="log")
-    search = GridSearchCV(model, {"tail_features": [[], [0]]}, cv=2, error_score="raise")
+    search = GridSearchCV(
+        model, {"tail_features": [[], [0]]}, cv=2, error_score="raise"
+    )
     boot = BootstrapRegressor(search, n_resamples=5, random_state=0).fit(X, y)
     low, high = boot.confidence_interval(X, lambda d: [d.p_zero, d.xi_lower])
     assert (low < high).all()

@@ -22,7 +22,9 @@ def linear(n=1200, seed=0):
 
 def error(model, X, x0=None):
     """The mean error of the 0.9-quantile of `linear`; ignoring X gives 1.1."""
-    return np.abs(model.predict(X, 0.9) - 4 * (X[:, 0] if x0 is None else x0) - Z90).mean()
+    return np.abs(
+        model.predict(X, 0.9) - 4 * (X[:, 0] if x0 is None else x0) - Z90
+    ).mean()
 
 
 def fit(kind, X, y, weight=None, **params):
@@ -121,7 +123,9 @@ def test_thirty_rows(kind):
 def test_a_constant_column_gives_a_plain_density_estimate(kind):
     truth = stats.gamma(3)
     model = fit(kind, np.ones((3000, 1)), truth.rvs(3000, random_state=0))
-    assert_allclose(model.predict([[1], [7]], LEVELS), [truth.ppf(LEVELS)] * 2, rtol=0.07)
+    assert_allclose(
+        model.predict([[1], [7]], LEVELS), [truth.ppf(LEVELS)] * 2, rtol=0.07
+    )
 
 
 @each_estimator
@@ -129,9 +133,14 @@ def test_rows_of_weight_zero_are_ignored(kind):
     X, y = linear(400)
     weight = (np.arange(400) % 4 > 0) * 1.0
     kept, spoilt = weight > 0, np.where(weight > 0, y, 1e9)
-    model, subset = quick(kind).fit(X, spoilt, weight), quick(kind).fit(X[kept], y[kept])
+    model, subset = (
+        quick(kind).fit(X, spoilt, weight),
+        quick(kind).fit(X[kept], y[kept]),
+    )
     assert_array_equal(model.predict(X, LEVELS), subset.predict(X, LEVELS))
-    assert model.score(X, spoilt, weight) == pytest.approx(subset.score(X[kept], y[kept]))
+    assert model.score(X, spoilt, weight) == pytest.approx(
+        subset.score(X[kept], y[kept])
+    )
 
 
 @each_estimator
@@ -139,7 +148,9 @@ def test_weights_tilt_the_fit_whatever_their_scale(kind):
     X, y = linear(4000)
     weight = np.exp(0.5 * (y - 4 * X[:, 0]))  # tilts the noise to a mean of 0.5
     model = fit(kind, X, y, weight)
-    assert np.mean(model.predict(X, 0.9) - 4 * X[:, 0]) == pytest.approx(Z90 + 0.5, abs=0.1)
+    assert np.mean(model.predict(X, 0.9) - 4 * X[:, 0]) == pytest.approx(
+        Z90 + 0.5, abs=0.1
+    )
     assert_allclose(fit(kind, X, y, 1024 * weight).predict(X), model.predict(X))
 
 

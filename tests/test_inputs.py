@@ -45,7 +45,10 @@ def test_containers_give_the_same_model_and_stay_unchanged(clean, kind, tmp_path
         "lists": (X.tolist(), y.tolist()),
         "objects": (X.astype(object), y.astype(object)),
         "pandas": (frame(X, float, int, bool), backwards),
-        "nullable": (frame(X, "Float64", "Int64", "boolean"), backwards.astype("Float64")),
+        "nullable": (
+            frame(X, "Float64", "Int64", "boolean"),
+            backwards.astype("Float64"),
+        ),
         "arrow": (frame(X, *arrow), backwards.astype(arrow[0])),
         "polars": (pl.from_pandas(frame(X, float, int, bool)), pl.Series(y)),
         "sparse": (sparse.coo_array(X), y),
@@ -164,5 +167,7 @@ def test_a_doubtful_tail_warns(small, kind):
     with pytest.warns(UserWarning, match="Too few rows.*tail"):
         quick(kind).fit(X[:20], y[:20])
     rng = np.random.default_rng(0)
-    with pytest.warns(UserWarning, match="pressed against the bound 0.2.*Widen xi_range"):
+    with pytest.warns(
+        UserWarning, match="pressed against the bound 0.2.*Widen xi_range"
+    ):
         quick(kind, xi_range=(0, 0.2)).fit(rng.random((3000, 1)), rng.pareto(1, 3000))

@@ -58,7 +58,9 @@ def test_gradcheck_through_a_and_b(kind, blend, xi):
         weights = spline_weights(logits).detach()
         levels = [0.3, *inside, blend.p_b + 0.01, 0.999]
         y = torch.tensor(
-            np.stack([SplineDistribution(KNOTS, w).ppf(levels) for w in weights.numpy()])
+            np.stack(
+                [SplineDistribution(KNOTS, w).ppf(levels) for w in weights.numpy()]
+            )
         )
     assert torch.autograd.gradcheck(
         lambda logits, shapes: likelihood(logits, shapes, y, weight, 100.0),
@@ -123,4 +125,6 @@ def test_excess_loss_uses_the_orthogonal_parameters():
     y, nu, xi = np.array([0.1, 1.0, 7.0]), 1.7, 0.25
     raw = torch.tensor([[[np.log(nu), special.logit(xi)]] * 3])
     loss = ExcessLoss((0, 1))(raw, torch.tensor(y[None]), torch.ones(1, 3))
-    assert -loss.item() == pytest.approx(genpareto(xi, 0, nu / (1 + xi)).logpdf(y).sum())
+    assert -loss.item() == pytest.approx(
+        genpareto(xi, 0, nu / (1 + xi)).logpdf(y).sum()
+    )

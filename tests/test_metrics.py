@@ -89,12 +89,17 @@ def test_iwd_and_tail_iwd_of_a_wrong_scale():
     unit, X = stats.genpareto(0.3), np.zeros((5, 1))
     assert metrics.iwd(ExactGP(0.3), X, truth) == pytest.approx(2 * unit.mean(), 1e-4)
     shortfall = (unit.ppf(0.999) + 1) / (1 - 0.3)
-    assert metrics.tail_iwd(ExactGP(0.3), X, truth) == pytest.approx(2 * shortfall, 1e-4)
+    assert metrics.tail_iwd(ExactGP(0.3), X, truth) == pytest.approx(
+        2 * shortfall, 1e-4
+    )
 
 
 def test_scorers_in_a_multi_metric_search(small):
     X, y = small
-    pipeline, (train, test) = make_pipeline(StandardScaler(), quick()), next(KFold(2).split(X))
+    pipeline, (train, test) = (
+        make_pipeline(StandardScaler(), quick()),
+        next(KFold(2).split(X)),
+    )
     search = GridSearchCV(pipeline, {}, scoring=SCORING, refit="crps", cv=2).fit(X, y)
     model, X, y = pipeline.fit(X[train], y[train]), X[test], y[test]
     found = SimpleNamespace(

@@ -37,7 +37,9 @@ def test_pp_and_qq_plots_of_the_truth(small):
     assert_allclose(pp.result.low[[0, 9]], stats.beta([1, 10], [300, 291]).ppf(0.05))
     for tail, log in (("upper", truth.logsf(y)), ("lower", truth.logcdf(y))):
         qq = plots.QQDisplay.from_estimator(model, X, y, tail=tail)
-        assert_allclose(curve(qq, "observed"), [stats.expon.ppf(positions), np.sort(-log)])
+        assert_allclose(
+            curve(qq, "observed"), [stats.expon.ppf(positions), np.sort(-log)]
+        )
 
 
 def test_bootstrap_band_and_points_outside_the_support(small):
@@ -82,6 +84,8 @@ def test_effects_and_importance(small):
 
 def test_history(small):
     model = quick(pretrain=True).fit(*small)
-    epochs, losses = curve(plots.HistoryDisplay.from_estimator(model), "SPQRx, validation")
+    epochs, losses = curve(
+        plots.HistoryDisplay.from_estimator(model), "SPQRx, validation"
+    )
     assert epochs[-1] == len(model.history_)
     assert_allclose(losses, [e["valid_loss"] for e in model.history_[-model.n_iter_ :]])

@@ -28,7 +28,9 @@ def distributions(draw, kind, heaviest=1.5):
     if kind == "spline":
         return dist
     # On a log scale any heavy tail overflows, and has no moments.
-    shapes = st.just(0.0) | st.floats(-0.9, heaviest / 2 if kind == "sqrt" else heaviest)
+    shapes = st.just(0.0) | st.floats(
+        -0.9, heaviest / 2 if kind == "sqrt" else heaviest
+    )
     p_a = draw(st.floats(0.5 if kind == "both" else 0.1, 0.95))
     dist = BlendedGP(
         dist,

@@ -18,7 +18,12 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, _saving, metrics
 
-EXTENDED = {"zero_mass": True, "tails": "both", "y_transform": "log", "tail_features": [0]}
+EXTENDED = {
+    "zero_mass": True,
+    "tails": "both",
+    "y_transform": "log",
+    "tail_features": [0],
+}
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +80,9 @@ def test_another_process_predicts_bit_for_bit(small, models):
         "pickle.dump(found, sys.stdout.buffer)"
     )
     sent = pickle.dumps((small[0], models))
-    reply = subprocess.run([sys.executable, "-c", code], input=sent, capture_output=True)
+    reply = subprocess.run(
+        [sys.executable, "-c", code], input=sent, capture_output=True
+    )
     expected = [model.predict(small[0], quantiles=LEVELS) for model in models]
     assert_array_equal(pickle.loads(reply.stdout), expected)
 
@@ -102,7 +109,9 @@ def test_models_of_every_released_format_predict_as_they_did(version):
     saved = pickle.loads(path.read_bytes())
     X, models = saved["X"], saved["models"]
     for name, model in models.items():
-        assert_allclose(model.predict(X, saved["levels"]), saved["quantiles"][name], 1e-9)
+        assert_allclose(
+            model.predict(X, saved["levels"]), saved["quantiles"][name], 1e-9
+        )
         assert_allclose(model.score(X, saved["y"]), saved["scores"][name], 1e-9)
     interval = models["bootstrap"].confidence_interval(X, lambda d: d.xi)
     assert_allclose(interval, saved["interval"], 1e-9)

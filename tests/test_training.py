@@ -116,7 +116,9 @@ def test_the_path_for_other_devices_trains_the_same_model(small, monkeypatch):
 def test_device_reaches_skorch_and_prediction_ignores_it(small, monkeypatch):
     devices, initialize = [], StackedNet.initialize
     monkeypatch.setattr(
-        StackedNet, "initialize", lambda net: devices.append(net.device) or initialize(net)
+        StackedNet,
+        "initialize",
+        lambda net: devices.append(net.device) or initialize(net),
     )
     model = quick(device="cpu:0").fit(*small)
     expected = model.predict(small[0])

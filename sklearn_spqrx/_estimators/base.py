@@ -150,7 +150,9 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         width = max(options.n_h, len(job.state.get("knots", ()))) * options.n_networks
         chunk = min(max(_VALUES_PER_CHUNK // width, 1), ROWS_PER_CHUNK)
         self.history_ = trained.history
-        self.n_iter_ = sum(e["phase"] == self.history_[-1]["phase"] for e in self.history_)
+        self.n_iter_ = sum(
+            e["phase"] == self.history_[-1]["phase"] for e in self.history_
+        )
         self.state_ = {**job.state, "network": trained.network, "chunk": chunk}
         alerts = job.alerts + self._review(job)
         if not trained.converged:
@@ -212,7 +214,10 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
 
     def _mean_score(self, X: Any, y: ArrayLike, sample_weight: Any) -> float:
         X = self._check_table(X)
-        y, weight = check_target(y, X.shape[0]), check_weights(sample_weight, X.shape[0])
+        y, weight = (
+            check_target(y, X.shape[0]),
+            check_weights(sample_weight, X.shape[0]),
+        )
         total = 0.0
         for rows, outputs in self._outputs_by_chunk(X):
             scores = self._row_scores(self._distribution(*outputs), y[rows])

@@ -68,9 +68,7 @@ def check_support(y: Floats, bounds: Bounds) -> None:
         )
 
 
-def spread_ties(
-    y: Floats, low: float, high: float, rng: np.random.Generator
-) -> Floats:
+def spread_ties(y: Floats, low: float, high: float, rng: np.random.Generator) -> Floats:
     """Spread each tied value over the cell that rounding may have collapsed to it.
 
     The likelihood of tied values grows without bound as the density forms spikes on

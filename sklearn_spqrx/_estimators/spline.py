@@ -89,7 +89,10 @@ class SplineRegressor(NeuralRegressor):
         z, ends = response.prepare_response(y, self.support, transform, rng)
         knots = place_knots(response.forward(y, transform), weight, ends, K, rule)
         centre, scale = centre_and_scale(z, weight)
-        state["knots"], state["floor"] = knots, list(centre_and_scale(sample.y, sample.weight))
+        state["knots"], state["floor"] = (
+            knots,
+            list(centre_and_scale(sample.y, sample.weight)),
+        )
         self.knots_ = np.array(response.inverse(knots, transform))
 
         standard = np.full(len(sample.y), -np.inf)
@@ -99,7 +102,9 @@ class SplineRegressor(NeuralRegressor):
         found = alerts.point_mass(y, weight)
         if tail:
             found += alerts.thin_tail(weight, tail.blend.p_a)
-        rows = SplineSample(sample.X, standard, sample.weight, sample.seed, knots, marginal)
+        rows = SplineSample(
+            sample.X, standard, sample.weight, sample.seed, knots, marginal
+        )
         return Job(rows, options, state, tail, found)
 
     def _train(self, jobs: Sequence[Job]) -> list[Trained]:

@@ -198,4 +198,6 @@ class SPQRxRegressor(SplineRegressor):
 
     def _review(self, job: Job) -> list[Warning]:
         some = job.sample.X[:: len(job.sample.X) // 256 + 1]
-        return alerts.xi_at_bound(self._outputs(some.astype(float))[2], job.tail.xi_range)
+        return alerts.xi_at_bound(
+            self._outputs(some.astype(float))[2], job.tail.xi_range
+        )

@@ -39,7 +39,11 @@ def _branches(
     if recipe.structured:
         # Cosines of rising frequency and falling size: smooth changes come first.
         cosines = fft.dct(np.eye(K), axis=0, norm="ortho") * np.sqrt(K)
-        sizes = recipe.shape_gain * 0.3 / (1 + (np.arange(K) / recipe.smooth) ** recipe.smooth_power)
+        sizes = (
+            recipe.shape_gain
+            * 0.3
+            / (1 + (np.arange(K) / recipe.smooth) ** recipe.smooth_power)
+        )
         start = np.log(marginal) + _normal_scores(marginal) ** 2 / 2
         smooth = sizes[:, None] * cosines
         groups.append((smooth, start, recipe.shape_decay, recipe.bias_decay))
@@ -57,10 +61,12 @@ def _branches(
     def branch(columns: Sequence[int], groups: list[Any]) -> Branch:
         mixes, starts, decay, bias_decay = zip(*groups, strict=True)
         sizes = [len(mix) for mix in mixes]
-        offset = np.hstack([
-            np.broadcast_to(start, (len(samples), size))
-            for start, size in zip(starts, sizes, strict=True)
-        ])
+        offset = np.hstack(
+            [
+                np.broadcast_to(start, (len(samples), size))
+                for start, size in zip(starts, sizes, strict=True)
+            ]
+        )
         return Branch(
             options,
             columns,

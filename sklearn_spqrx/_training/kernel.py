@@ -142,7 +142,8 @@ def _weight(table: Any, t: float) -> tuple[float, float, float]:
     return (
         p + rise * (p1 - p) + left * dp + right * dp1,
         dp + rise * (dp1 - dp) + left * ddp + right * ddp1,
-        6 * s * (1 - s) * n * (dp1 - dp) + (1 - s) * (1 - 3 * s) * ddp
+        6 * s * (1 - s) * n * (dp1 - dp)
+        + (1 - s) * (1 - 3 * s) * ddp
         + s * (3 * s - 2) * ddp1,
     )
 
@@ -217,7 +218,7 @@ def network_loss(
 
         y, xi, loss, by_xi = ys[i], xis[i], 0.0, 0.0
         j, s, F, f, _ = _bulk(w, knots, poly, y)
-        in_bulk = not F > p_a
+        in_bulk = not p_a < F
         if in_bulk:
             loss = -math.log(f)
             _pull(w, knots, poly, j, s, 0.0, -1 / f)

@@ -112,7 +112,9 @@ class PlainLikelihood:
         def gp(y: Tensor) -> tuple[Tensor, Tensor]:
             """Return the GP's survival probability and log-density."""
             hazard, loss = soft_gp((y - a).clamp(min=0) / scale, xi)
-            return (weight.log_tail - hazard).exp(), weight.log_tail - loss - scale.log()
+            return (
+                weight.log_tail - hazard
+            ).exp(), weight.log_tail - loss - scale.log()
 
         def blended(t: Tensor) -> tuple[Tensor, Tensor]:
             """Return the blended density and the GP's log-density."""

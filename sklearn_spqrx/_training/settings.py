@@ -41,7 +41,9 @@ class Recipe:
 
 RECIPES = {
     "tuned": Recipe(True, True, 1.0, 10.0, 1.0, 3.0, 3.0, 3.0, 1.0),
-    "published": Recipe(False, False, 0, 0, 0, 0, 0, 0, 0, window=0, level_last=False, xi_sd=1e9),
+    "published": Recipe(
+        False, False, 0, 0, 0, 0, 0, 0, 0, window=0, level_last=False, xi_sd=1e9
+    ),
 }
 
 

@@ -75,6 +75,9 @@ def level_xi(
         for step in _centre(recipe, tail.xi_range)[1] * 0.5 ** np.arange(1, 8):
             for trial in (best - step, best + step):
                 value = cost(side, trial)
-                best, least = np.where(value < least, trial, best), np.fmin(value, least)
+                best, least = (
+                    np.where(value < least, trial, best),
+                    np.fmin(value, least),
+                )
         cost(side, best)  # leaves this side's xi at its best for the next
         module.shift(side, best.repeat(E))

@@ -40,7 +40,9 @@ def _as_function(
         return lambda X: np.asarray(model(X), dtype=float).reshape(X.shape[0], -1), None
     if target == "quantile":
         default = getattr(unwrap(model)[1], "quantile", 0.5)
-        levels = np.atleast_1d(check_quantiles(default if quantiles is None else quantiles))
+        levels = np.atleast_1d(
+            check_quantiles(default if quantiles is None else quantiles)
+        )
         return lambda X: predict_distribution(model, X).ppf(levels[:, None]).T, levels
 
     def parameter(X: Any) -> Floats:
@@ -57,7 +59,9 @@ def _as_function(
 def _as_matrix(X: Any) -> Any:
     X = as_table(X)
     if len(X.shape) != 2 or not X.shape[0]:
-        raise ValueError(f"X must be a table with at least one row; got shape {X.shape}.")
+        raise ValueError(
+            f"X must be a table with at least one row; got shape {X.shape}."
+        )
     return X
 
 

@@ -98,7 +98,9 @@ def make_grid(X: Any, j: int, name: Any, n_bins: int) -> Grid:
     chosen = np.arange(len(unique))
     if len(unique) > n_bins + 1:
         levels = np.linspace(0, 1, n_bins + 1)
-        chosen = np.unique(np.quantile(group, levels, method="inverted_cdf")).astype(int)
+        chosen = np.unique(np.quantile(group, levels, method="inverted_cdf")).astype(
+            int
+        )
     numbers = values.astype(float), unique[chosen].astype(float)
     position = np.interp(*numbers, np.arange(len(chosen)))
     discrete = len(chosen) == len(unique)

@@ -126,12 +126,14 @@ class BlendedGP(Distribution):
         """Return points from a to b between which h is smooth and slowly varying."""
         a, b = self._a[rows, None], self._b[rows, None]
         hazards = self._blend.hazard * np.array([0.01, 0.04, *np.arange(1, 8) / 8])
-        points = np.hstack([
-            a + (b - a) * self._blend.landmarks,
-            self._excess._at_hazard(hazards, rows[:, None]),
-            self._bulk._edges(rows),
-            *more,
-        ])
+        points = np.hstack(
+            [
+                a + (b - a) * self._blend.landmarks,
+                self._excess._at_hazard(hazards, rows[:, None]),
+                self._bulk._edges(rows),
+                *more,
+            ]
+        )
         points = np.sort(np.where((points > a) & (points < b), points, b), axis=1)
         return np.hstack([a, points[:, : (points < b).sum(axis=1).max()], b])
 

@@ -38,9 +38,8 @@ def solve_increasing(
         newton = x - step
         size = np.abs(step)
         inside = (newton >= low) & (newton <= high)
-        done = (
-            (np.abs(residual) <= 1e-14 * target)
-            | (np.fmin(size, high - low) <= _EPS * np.abs(x))
+        done = (np.abs(residual) <= 1e-14 * target) | (
+            np.fmin(size, high - low) <= _EPS * np.abs(x)
         )
         root[which] = np.where(inside, newton, x)
         # Bisect where Newton leaves the bracket or stops contracting.

@@ -82,7 +82,9 @@ class TwoTailed(Wrapper):
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         joint = -self._mirror._a[rows]
-        mirrored = Integrand(lambda y: of.function(-y), of.growth_above, of.growth_below)
+        mirrored = Integrand(
+            lambda y: of.function(-y), of.growth_above, of.growth_below
+        )
         lower = self._mirror._expect(
             mirrored, -np.minimum(high, joint), -np.minimum(low, joint), rows
         )

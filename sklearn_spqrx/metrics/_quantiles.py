@@ -20,7 +20,9 @@ _V = (np.arange(200) + 0.5) / 200
 _WEIGHTS = _V**2 / np.sum(_V**2)
 
 
-def tail_iwd(model: Any, X: Any, true_quantiles: Truth, *, level: float = 0.999) -> float:
+def tail_iwd(
+    model: Any, X: Any, true_quantiles: Truth, *, level: float = 0.999
+) -> float:
     """Return the tIWD: the mean of |Q - Q_hat| over the rows and the levels above one.
 
     ``true_quantiles(X, levels)`` returns the (n, m) true values, as the simulation

@@ -17,7 +17,9 @@ def _draw_against_diagonal(ax: Any, result: Bunch, style: str) -> None:
     low, high = np.minimum(result.low, top), np.minimum(result.high, top)
     ax.fill_between(expected, low, high, alpha=0.25, linewidth=0, label=result.band)
     ax.plot([0, expected.max()], [0, expected.max()], "k--", linewidth=1)
-    ax.plot(expected[possible], observed[possible], style, markersize=4, label="observed")
+    ax.plot(
+        expected[possible], observed[possible], style, markersize=4, label="observed"
+    )
     if not possible.all():
         label = f"{np.sum(~possible)} outside the support"
         ax.plot(expected[~possible], np.full(np.sum(~possible), top), "r^", label=label)

@@ -55,7 +55,11 @@ class ALEDisplay(Display):
         effects = self.result.effects[..., 0].T
         size = np.abs(effects).max() or 1.0
         mesh = ax.pcolormesh(
-            *self.result.grid, effects, shading="gouraud", cmap="RdBu_r", clim=(-size, size)
+            *self.result.grid,
+            effects,
+            shading="gouraud",
+            cmap="RdBu_r",
+            clim=(-size, size),
         )
         ax.figure.colorbar(mesh, ax=ax, label=f"Interaction effect on {labels[0]}")
         ax.set(xlabel=self.result.feature[0], ylabel=self.result.feature[1])
