@@ -28,7 +28,8 @@ from .._training.settings import Options, Sample, Trained
 from ..distributions import Distribution
 from ..distributions._numerics import Floats
 from ..distributions._transformed import TRANSFORMS
-from .scaling import apply_scaling, fit_scaling
+from .detail import find_detail
+from .scaling import apply_scaling, fit_scaling, training_inputs
 
 Self = TypeVar("Self", bound="NeuralRegressor")
 _VALUES_PER_CHUNK = 2**20  # in the widest layer, over all networks
@@ -118,7 +119,11 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
     ) -> Job:
         """Check and scale the data. "auto" follows ``n_rows`` and ``n_networks``."""
         self._forget()
-        check_quantiles(self.quantile, "quantile")
+        if check_quantiles(self.quantile, "quantile").ndim:
+            raise ValueError(
+                f"quantile must be one level; got {self.quantile!r}. "
+                "For several, call predict(X, quantiles)."
+            )
         transform = check_choice("y_transform", self.y_transform, [None, *TRANSFORMS])
         seed = int(check_seed(self.random_state).integers(2**63))
         table = as_table(X)
@@ -131,9 +136,11 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
             raise ValueError("Only 1 sample has a positive sample_weight; 2 must.")
 
         scaling = fit_scaling(X, weight)
-        inputs = np.empty(X.shape, dtype=np.float32)
-        for rows, some in chunks(X):
-            inputs[rows] = apply_scaling(scaling, some)
+        inputs = training_inputs(scaling, X)
+        if self.get_params().get("recipe") != "published":
+            scaling["detail"] = find_detail(X, inputs, y, weight)
+        if scaling["detail"]:
+            inputs = training_inputs(scaling, X)
         sample = Sample(inputs, np.array(y), weight / weight.mean(), seed)
         state = {"scaling": scaling, "transform": transform}
         return self._plan(sample, state, n_rows or len(y), n_networks)

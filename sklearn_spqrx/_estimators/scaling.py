@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from .._tables import chunks
 from ..distributions._numerics import Floats
+from .detail import waves
 
 _NORMAL_IQR = 1.349
 _CLIP = 6.0  # keeps one wild value, or a far extrapolation, from ruling the network
@@ -48,20 +50,30 @@ def fit_scaling(X: NDArray[Any], weight: Floats) -> dict[str, Any]:
         # Without its extremes, one wild value cannot make a column look heavy.
         inner = np.clip(values, *np.sort(values)[[1, -2]])
         levels = [0.005, 0.995, *special.ndtr(_SCORES)]
-        low, high, *points = weighted_quantiles(inner, own, levels)
+        found = weighted_quantiles(inner, own, levels)
+        low, high = found[:2]
         if (high - low) * slope[j] > _HEAVY * _NORMAL_IQR:
-            points, group = np.unique(points, return_inverse=True)
+            points, group = np.unique(found[2:], return_inverse=True)
             scores = np.bincount(group, _SCORES) / np.bincount(group)
             curves.append({"column": j, "points": points, "scores": scores})
-    return {"centre": centre, "slope": slope, "curves": curves}
+    return {"centre": centre, "slope": slope, "curves": curves, "detail": []}
 
 
 def apply_scaling(scaling: dict[str, Any], X: NDArray[Any]) -> Floats:
-    """Return the networks' inputs."""
+    """Return the networks' inputs: the scaled columns, then any `waves`."""
     X = X.astype(float, copy=False)
     with np.errstate(over="ignore"):
         scaled = np.clip((X - scaling["centre"]) * scaling["slope"], -_CLIP, _CLIP)
     for curve in scaling["curves"]:
         j = curve["column"]
         scaled[:, j] = np.interp(X[:, j], curve["points"], curve["scores"])
-    return scaled
+    extra = [waves(detail, X) for detail in scaling["detail"]]
+    return np.hstack([scaled, *extra]) if extra else scaled
+
+
+def training_inputs(scaling: dict[str, Any], X: NDArray[Any]) -> NDArray[np.float32]:
+    """Return `apply_scaling` in float32, with no float64 copy of the whole."""
+    inputs = np.empty((len(X), apply_scaling(scaling, X[:1]).shape[1]), np.float32)
+    for rows, some in chunks(X):
+        inputs[rows] = apply_scaling(scaling, some)
+    return inputs

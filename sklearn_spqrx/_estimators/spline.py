@@ -18,6 +18,7 @@ from . import alerts, response
 from .base import Job, NeuralRegressor
 from .knots import KNOT_RULES, marginal_weights, place_knots
 from .options import basis_size, training_options
+from .outliers import tame
 from .scaling import centre_and_scale
 
 _FLOOR = 1e-6
@@ -32,7 +33,7 @@ PUBLISHED = {
     "recipe": "published",
     "n_networks": 1,
     "learning_rate": 1e-3,
-    "batch_size": 32,
+    "batch_size": 128,
     "max_epochs": 1000,
     "patience": 25,
     "validation_fraction": 0.2,
@@ -85,6 +86,10 @@ class SplineRegressor(NeuralRegressor):
         y, weight = sample.y[continuous], sample.weight[continuous]
         response.check_domain(y, transform)
         response.check_support(y, response.known_bounds(self.support))
+        found = alerts.point_mass(y, weight)
+        if not (isinstance(self.support, str) and self.support == "data"):
+            y, wild = tame(y, transform)
+            found += wild
         rng = np.random.default_rng([sample.seed, 1])
         z, ends = response.prepare_response(y, self.support, transform, rng)
         knots = place_knots(response.forward(y, transform), weight, ends, K, rule)
@@ -99,7 +104,6 @@ class SplineRegressor(NeuralRegressor):
         standard[continuous] = z = (z - centre) / scale
         knots = (knots - centre) / scale
         marginal = marginal_weights(z, weight, knots)
-        found = alerts.point_mass(y, weight)
         if tail:
             found += alerts.thin_tail(weight, tail.blend.p_a)
         rows = SplineSample(

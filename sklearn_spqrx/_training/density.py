@@ -109,9 +109,9 @@ def fit_density(
         if tail:
             blended = criterion(tail)
             level = partial(level_xi, module, blended, stack, options, tail)
-            if tail.pretrain or options.recipe.level_first:
-                level()
-            polish = level if options.recipe.level_last else None
+            polish = level if structured else None
+            if polish and tail.pretrain:
+                polish()
             results = train(module, blended, stack, options, "SPQRx", polish)
             for result, first in zip(results, earlier, strict=False):
                 result.history[:0] = first.history

@@ -33,16 +33,14 @@ class Recipe:
     xi_gain: float = 0.1
     init: float = 1.0
     window: float = 8.0
-    level_first: bool = False
-    level_last: bool = True
-    level_valid: bool = False
+    xi_df: float = 2.0
     xi_sd: float = 0.25
 
 
 RECIPES = {
     "tuned": Recipe(True, True, 1.0, 10.0, 1.0, 3.0, 3.0, 3.0, 1.0),
     "published": Recipe(
-        False, False, 0, 0, 0, 0, 0, 0, 0, window=0, level_last=False, xi_sd=1e9
+        False, False, 0, 0, 0, 0, 0, 0, 0, window=0
     ),
 }
 

@@ -48,8 +48,6 @@ def level_xi(
     """
     recipe, E = options.recipe, stack.n_networks
     lines = [np.append(*pair) for pair in zip(stack.valid, stack.train, strict=True)]
-    if recipe.level_valid:
-        lines = stack.valid
     lengths = np.minimum([len(line) for line in lines], _MAX_ROWS // E)
     pieces = [
         (module(X), y, weight)
@@ -57,7 +55,7 @@ def level_xi(
     ]
     found = [criterion.eval().decode(raw) for raw, _, _ in pieces]
     total = sum(weight.view(stack.n_models, -1).sum(1) for _, _, weight in pieces)
-    precision = options.alpha / recipe.xi_sd**2 / options.n_rows
+    strength = options.alpha / options.n_rows * (recipe.xi_df + 1) / 2
 
     def cost(side: int, shifts: Floats) -> Floats:
         loss, level = 0.0, 0.0
@@ -66,7 +64,12 @@ def level_xi(
             own.xi[..., side] = xi_from_raw(raw[..., side] + each, tail.xi_range)
             loss += criterion.of_parameters(own, y, weight).view(-1, E).sum(1)
             level += (own.xi[..., side] * weight).view(stack.n_models, -1).sum(1)
-        prior = precision / 2 * (level / total - recipe.xi_centre) ** 2
+            if tail.xi_l1:
+                sizes = own.xi[..., side].abs() * weight
+                loss += tail.xi_l1 * sizes.view(stack.n_models, -1).sum(1)
+        # A Student-t prior: it steadies a weak signal and yields to a strong one.
+        distance = (level / total - recipe.xi_centre) / recipe.xi_sd
+        prior = strength * torch.log1p(distance**2 / recipe.xi_df)
         return (loss / total + prior).nan_to_num(np.inf).cpu().numpy()
 
     for side in range(-tail.n_tails, 0):

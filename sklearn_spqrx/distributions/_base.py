@@ -27,7 +27,10 @@ class Integrand(NamedTuple):
 
 def check_levels(levels: ArrayLike, name: str = "levels") -> Floats:
     """Return probability levels as floats, or say which one is out of range."""
-    levels = np.asarray(levels, dtype=float)
+    try:
+        levels = np.asarray(levels, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers in [0, 1]; got {levels!r}.") from None
     bad = ~((levels >= 0) & (levels <= 1))
     if bad.any():
         raise ValueError(
