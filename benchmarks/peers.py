@@ -31,7 +31,9 @@ class NGBoost:
                 family, learning_rate=0.02, n_estimators=2000, random_state=0
             )
             with contextlib.redirect_stdout(io.StringIO()):
-                models.append(model.fit(X, y, X_valid, y_valid, early_stopping_rounds=25))
+                models.append(
+                    model.fit(X, y, X_valid, y_valid, early_stopping_rounds=25)
+                )
         self.model = max(
             models, key=lambda m: self._law(m, X_valid).logpdf(y_valid).mean()
         )

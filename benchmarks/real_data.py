@@ -58,7 +58,9 @@ def main() -> None:
         "--data-home", type=Path, help="folder of wildfires.rda and housing.csv"
     )
     options = arguments.parse_args()
-    folds = {"wildfires": 1} | dict.fromkeys(["housing", "diabetes", "friedman1"], N_FOLDS)
+    folds = {"wildfires": 1} | dict.fromkeys(
+        ["housing", "diabetes", "friedman1"], N_FOLDS
+    )
     if options.quick:
         folds = {"diabetes": 1}
     elif not (Path(options.data_home or ".") / "housing.csv").exists():

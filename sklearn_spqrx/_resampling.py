@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 def stack_size(final: Any, n_rows: int) -> int:
     """Return how many resamples train together; it must not depend on n_jobs."""
-    networks = getattr(final, "n_networks", "auto")
+    networks: Any = getattr(final, "n_networks", "auto")
     size = _NETWORKS_PER_STACK // (1 if networks == "auto" else networks)
     values = n_rows * getattr(final, "n_features_in_", 1)
     return max(min(size, int(_VALUES_PER_STACK // values)), 1)

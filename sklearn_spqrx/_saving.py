@@ -32,7 +32,7 @@ class SavedEstimator(BaseEstimator):
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def _forget(self) -> None:
         """Drop every fitted attribute."""

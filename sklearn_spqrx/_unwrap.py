@@ -85,7 +85,7 @@ def predict_distribution(model: Any, X: Any) -> Distribution:
 def map_rows(
     model: Any,
     X: Any,
-    function: Callable[[Distribution, slice], Floats],
+    function: Callable[[Distribution, slice], Any],
     size: int = ROWS_PER_CHUNK,
 ) -> Floats:
     """Apply ``function(dist, rows)`` chunk by chunk; its first axis is the rows."""

@@ -1,5 +1,7 @@
 """Awkward data that must still fit well, judged against the known truth."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from helpers import ESTIMATORS, LEVELS, quick
@@ -69,9 +71,30 @@ def test_one_wild_covariate_value(kind, wild):
 def test_one_y_a_million_times_the_rest(kind):
     X, y = linear()
     y[0] = 3e6
-    model = fit(kind, X, y)
+    wild = pytest.warns(UserWarning, match=r"wild.*3e\+06")
+    with nullcontext() if kind is DeepGPRegressor else wild:
+        model = fit(kind, X, y)
     assert error(model, X) < 0.3
     assert np.median(model.predict(X, 0.99) - 4 * X[:, 0]) < 5  # the truth is 2.3
+
+
+@pytest.mark.filterwarnings("error")
+def test_values_that_are_not_wild_stay_inside_the_support():
+    X, y = linear()
+    lone = np.append(3e6, y[1:])
+    cluster = np.where(np.arange(len(y)) < 30, 3e6, y)
+    heavy = stats.genpareto(2).rvs(len(y), random_state=0)
+    for target, support in ((lone, "data"), (cluster, "auto"), (heavy, "auto")):
+        model = quick(SPQRRegressor, support=support).fit(X, target)
+        assert model.knots_[-1] >= target.max()
+
+
+@each_estimator
+def test_fine_structure_in_one_column(kind):
+    X, y = linear(3000)
+    ripple = 2 * np.sin(40 * X[:, 1])
+    model = fit(kind, X, y + ripple)
+    assert error(model, X, X[:, 0] + ripple / 4) < 0.4
 
 
 @pytest.mark.parametrize("kind", [SPQRxRegressor, DeepGPRegressor])

@@ -39,8 +39,8 @@ def thin_tail(weight: Floats, p_a: float) -> list[Warning]:
     return [
         UserWarning(
             f"Too few rows to say anything about the tail: about {rows:.0f} lie above "
-            f"p_a={p_a:g}, and xi needs at least {_MIN_TAIL_ROWS}. Do not trust extreme "
-            "quantiles; add data or lower p_a."
+            f"p_a={p_a:g}, and xi needs at least {_MIN_TAIL_ROWS}. Do not trust "
+            "extreme quantiles; add data or lower p_a."
         )
     ]
 
@@ -52,8 +52,8 @@ def xi_at_bound(xi: Floats, xi_range: tuple[float, float]) -> list[Warning]:
     return [
         UserWarning(
             f"xi is pressed against the bound {bound:g} of xi_range={xi_range} in "
-            f"{share:.0%} of the rows, so the tail may be {kind} than the model allows. "
-            "Widen xi_range, or try a y_transform."
+            f"{share:.0%} of the rows, so the tail may be {kind} than the model "
+            "allows. Widen xi_range, or try a y_transform."
         )
         for bound, kind in ((low, "shorter"), (high, "heavier"))
         if (share := (np.abs(xi - bound) < margin).mean(axis=0).max()) > 0.5

@@ -150,9 +150,9 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         options = job.options
         if trained.diverged:
             raise RuntimeError(
-                "Training diverged: the loss stayed non-finite, or far above its start. "
-                f"Lower learning_rate (now {options.learning_rate:g}), or look for "
-                "wild values in y."
+                "Training diverged: the loss stayed non-finite, or far above its "
+                f"start. Lower learning_rate (now {options.learning_rate:g}), or look "
+                "for wild values in y."
             )
         width = max(options.n_h, len(job.state.get("knots", ()))) * options.n_networks
         chunk = min(max(_VALUES_PER_CHUNK // width, 1), ROWS_PER_CHUNK)

@@ -48,7 +48,7 @@ class DeepGPRegressor(NeuralRegressor):
         self,
         *,
         p_a: float = 0.9,
-        n_h: int = 32,
+        n_h: int = 24,
         n_layers: int = 2,
         activation: str = "silu",
         y_transform: str | None = None,
@@ -56,7 +56,7 @@ class DeepGPRegressor(NeuralRegressor):
         quantile: float = 0.99,
         n_networks: int | str = "auto",
         alpha: float = 1.0,
-        learning_rate: float = 0.01,
+        learning_rate: float = 0.015,
         batch_size: int | str = "auto",
         max_epochs: int = 500,
         patience: int | str = "auto",
@@ -115,14 +115,14 @@ class DeepGPRegressor(NeuralRegressor):
         if first.diverged:
             return first
         above = sample.y.copy()
-        for rows, some in chunks(sample.X):
-            above[rows] -= excess.predict_threshold(first.network, some)
+        for chunk, some in chunks(sample.X):
+            above[chunk] -= excess.predict_threshold(first.network, some)
         rows = np.flatnonzero(above > 0)
         if len(rows) < 2:  # `thin_tail` has warned; the nearest rows still give a scale
             rows = np.argsort(above)[-2:]
             above = np.maximum(np.abs(above), 1e-6)
         weight = sample.weight[rows] / sample.weight[rows].mean()
-        unit = float(weighted_quantiles(above[rows], weight, 1 - 1 / np.e))
+        unit = float(weighted_quantiles(above[rows], weight, 1 - np.exp(-1)))
         shape = len(rows), sample.X.shape[1]
         second = excess.fit_excess(
             Sample(sample.X[rows], above[rows] / unit, weight, sample.seed),

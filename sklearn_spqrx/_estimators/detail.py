@@ -42,7 +42,9 @@ def _rank_curve(X: NDArray[Any], column: int) -> dict[str, Any]:
 def _residuals(design: Floats, target: Floats) -> Floats:
     gram = design.T @ design
     gram += 1e-9 * np.trace(gram) / len(gram) * np.eye(len(gram))
-    return target - design @ linalg.cho_solve(linalg.cho_factor(gram), design.T @ target)
+    return target - design @ linalg.cho_solve(
+        linalg.cho_factor(gram), design.T @ target
+    )
 
 
 def find_detail(

@@ -19,8 +19,17 @@ def _resolve(value: Any, automatic: Any) -> Any:
 
 def basis_size(K: Any, n_rows: int) -> int:
     """Return the number of basis functions."""
-    automatic = int(np.clip(round(8 * n_rows**0.15), 8, 40))
+    automatic = int(np.clip(round(5 * n_rows**0.28), 8, 48))
     return check_integer("K", _resolve(K, automatic), 3, MAX_K)
+
+
+def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> tuple[Any, Any]:
+    """Return p_a and p_b. With few rows, xi needs a blend that starts low."""
+    start = float(np.clip(1 - 0.5 * (1000 / n_rows) ** 0.15, 0.5, 0.9))
+    if isinstance(p_b, Real):
+        start = min(start, check_real("p_b", p_b, 0, 1) ** 3)
+    p_a = check_real("p_a", _resolve(p_a, start), 0, 1)
+    return p_a, _resolve(p_b, 1 - (1 - p_a) / 5)
 
 
 def check_xi_range(xi_range: Any) -> tuple[float, float]:

@@ -62,7 +62,7 @@ class SplineRegressor(NeuralRegressor):
         low, _ = response.known_bounds(self.support)
         if y.min() < 0 or (low or 0) < 0:
             raise ValueError(
-                f"zero_mass=True needs y and support to be non-negative; the smallest y "
+                f"zero_mass=True needs y and support to be non-negative; the least y "
                 f"is {y.min():g} and support={self.support!r}. Use zero_mass=False."
             )
         if len(np.unique(y[y > 0])) < 2:

@@ -14,8 +14,9 @@ class SPQRRegressor(SplineRegressor):
     Parameters
     ----------
     K : int or "auto", default="auto"
-        Number of basis functions, from 3 to 1,000. "auto" grows with the rows.
-    n_h : int, default=32
+        Number of basis functions, from 3 to 1,000. "auto" is 35 at 1,000 rows,
+        and at most 48.
+    n_h : int, default=24
         Width of each hidden layer.
     n_layers : int, default=2
         Number of hidden layers.
@@ -27,7 +28,8 @@ class SPQRRegressor(SplineRegressor):
     support : "auto", "data" or (low, high), default="auto"
         The ends of the spline. "auto" is the training range widened a little, and
         never below 0 for non-negative y; "data" is that range exactly. Of known
-        bounds, either may be None.
+        bounds, either may be None. Except with "data", a wild y counts as the
+        nearest other value, with a warning.
     y_transform : {None, "sqrt", "log", "log1p"}, default=None
         The scale on which y is modelled. Predictions, densities and scores stay in
         the units of y.
@@ -43,9 +45,9 @@ class SPQRRegressor(SplineRegressor):
         Multiplies all penalties of the "tuned" recipe. Larger is smoother in x.
     recipe : {"tuned", "published"}, default="tuned"
         "tuned" starts at the marginal fit, learns a location and scale, penalises
-        the weights and averages them over the last steps. "published" is a plain
-        softmax network.
-    learning_rate : float, default=0.01
+        the weights, averages them over the last steps, and adds inputs for columns
+        with fine structure. "published" is a plain softmax network.
+    learning_rate : float, default=0.015
         Adam's step size.
     batch_size : int or "auto", default="auto"
         Rows per step. "auto" grows with the square root of the rows.
@@ -84,7 +86,7 @@ class SPQRRegressor(SplineRegressor):
         self,
         *,
         K: int | str = "auto",
-        n_h: int = 32,
+        n_h: int = 24,
         n_layers: int = 2,
         activation: str = "silu",
         knots: str = "tail",
@@ -95,7 +97,7 @@ class SPQRRegressor(SplineRegressor):
         n_networks: int | str = "auto",
         alpha: float = 1.0,
         recipe: str = "tuned",
-        learning_rate: float = 0.01,
+        learning_rate: float = 0.015,
         batch_size: int | str = "auto",
         max_epochs: int = 500,
         patience: int | str = "auto",

@@ -15,7 +15,7 @@ from ..distributions._two_tailed import TwoTailed
 from ..distributions._weight import Blend
 from . import alerts, response
 from .base import Job
-from .options import check_xi_range
+from .options import blend_levels, check_xi_range
 from .spline import PUBLISHED, SplineRegressor
 
 _PUBLISHED_TAIL = {
@@ -44,8 +44,10 @@ class SPQRxRegressor(SplineRegressor):
 
     Parameters
     ----------
-    p_a, p_b : float, default=0.75 and 0.95
-        Levels at which the blend starts and ends, 0 < p_a < p_b < 1.
+    p_a, p_b : float or "auto", default="auto"
+        Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" puts
+        p_a at 0.5 up to 1,000 rows, 0.65 at 10,000 and 0.75 at 100,000, and leaves
+        a fifth as much probability above p_b as above p_a.
     c1, c2 : float, default=5
         Shapes of the blend's Beta weight, above 3. A larger ``c1`` favours the bulk.
     xi_range : (low, high), default=(-0.75, 3)
@@ -63,6 +65,11 @@ class SPQRxRegressor(SplineRegressor):
     tail_features : list of str or int, optional
         Give xi(x) its own network on these columns, by name or position. An empty
         list makes xi a constant.
+
+    Attributes
+    ----------
+    p_a_, p_b_ : float
+        The levels that the fit used.
     """
 
     __module__ = "sklearn_spqrx"
@@ -71,15 +78,15 @@ class SPQRxRegressor(SplineRegressor):
         self,
         *,
         K: int | str = "auto",
-        n_h: int = 32,
+        n_h: int = 24,
         n_layers: int = 2,
         activation: str = "silu",
         knots: str = "tail",
         support: Any = "auto",
         y_transform: str | None = None,
         zero_mass: bool = False,
-        p_a: float = 0.75,
-        p_b: float = 0.95,
+        p_a: float | str = "auto",
+        p_b: float | str = "auto",
         c1: float = 5,
         c2: float = 5,
         xi_range: tuple[float, float] = (-0.75, 3),
@@ -92,7 +99,7 @@ class SPQRxRegressor(SplineRegressor):
         n_networks: int | str = "auto",
         alpha: float = 1.0,
         recipe: str = "tuned",
-        learning_rate: float = 0.01,
+        learning_rate: float = 0.015,
         batch_size: int | str = "auto",
         max_epochs: int = 500,
         patience: int | str = "auto",
@@ -171,7 +178,8 @@ class SPQRxRegressor(SplineRegressor):
         raise ValueError(f"tails='both' cannot be combined with {fault}.")
 
     def _tail(self, state: dict[str, Any], n_rows: int) -> Tail:
-        blend = Blend(self.p_a, self.p_b, self.c1, self.c2)
+        self.p_a_, self.p_b_ = blend_levels(self.p_a, self.p_b, n_rows)
+        blend = Blend(self.p_a_, self.p_b_, self.c1, self.c2)
         both = check_choice("tails", self.tails, ("upper", "both")) == "both"
         if both:
             self._check_lower_tail(blend, state["transform"])

@@ -29,7 +29,8 @@ class Restart(Callback):
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
         epoch, state = net.history[-1], net.optimizer_.state()
-        sound = sum(state).isfinite().view(len(self.count_), -1).all(1).cpu().numpy()
+        finite = sum(state[1:], state[0]).isfinite()
+        sound = finite.view(len(self.count_), -1).all(1).cpu().numpy()
         failed = ~(sound & np.isfinite(epoch["train_loss"] + epoch["valid_loss"]))
         if failed.any():
             rows = _rows_of(net, failed)

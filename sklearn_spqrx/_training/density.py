@@ -39,24 +39,20 @@ def _branches(
     if recipe.structured:
         # Cosines of rising frequency and falling size: smooth changes come first.
         cosines = fft.dct(np.eye(K), axis=0, norm="ortho") * np.sqrt(K)
-        sizes = (
-            recipe.shape_gain
-            * 0.3
-            / (1 + (np.arange(K) / recipe.smooth) ** recipe.smooth_power)
-        )
+        sizes = 0.45 / (1 + (np.arange(K) / 4) ** 2)
         start = np.log(marginal) + _normal_scores(marginal) ** 2 / 2
         smooth = sizes[:, None] * cosines
-        groups.append((smooth, start, recipe.shape_decay, recipe.bias_decay))
-        groups.append((np.eye(2), 0.0, recipe.head_decay, 0.0))
+        groups.append((smooth, start, recipe.output_decay, recipe.bias_decay))
+        groups.append((np.eye(2), 0.0, recipe.output_decay, 0.0))
     else:
         groups.append((np.eye(K), 0.0, 0.0, 0.0))
     if zero_mass:
         share = [np.average(np.isinf(s.y), weights=s.weight) for s in samples]
         start = special.logit(np.clip(share, 1e-4, 1 - 1e-4))[:, None]
-        groups.append((np.eye(1), start, recipe.head_decay, 0.0))
+        groups.append((np.eye(1), start, recipe.output_decay, 0.0))
     if tail:
-        gain, *rest = xi_output(recipe, tail.xi_range)
-        groups.append((gain * np.eye(tail.n_tails), *rest))
+        gain, centre, decay, bias_decay = xi_output(recipe, tail.xi_range)
+        groups.append((gain * np.eye(tail.n_tails), centre, decay, bias_decay))
 
     def branch(columns: Sequence[int], groups: list[Any]) -> Branch:
         mixes, starts, decay, bias_decay = zip(*groups, strict=True)

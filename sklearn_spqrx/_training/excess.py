@@ -36,7 +36,7 @@ def _fit(
 
 def fit_threshold(sample: Sample, options: Options, level: float) -> Trained:
     """Train a quantile network. y is scaled so that 0 is a good first guess."""
-    output = (1.0, 0.0, options.recipe.head_decay, 0.0)
+    output = (1.0, 0.0, options.recipe.output_decay, 0.0)
     return _fit(sample, options, PinballLoss(level), "threshold", [output])
 
 
@@ -45,7 +45,7 @@ def fit_excess(
 ) -> Trained:
     """Train a GP network on positive excesses whose scale is about 1."""
     recipe = options.recipe
-    outputs = [(1.0, 0.0, recipe.head_decay, 0.0), xi_output(recipe, xi_range)]
+    outputs = [(1.0, 0.0, recipe.output_decay, 0.0), xi_output(recipe, xi_range)]
     result = _fit(sample, options, ExcessLoss(xi_range), "GP", outputs)
     result.network["xi_range"] = list(xi_range)
     return result

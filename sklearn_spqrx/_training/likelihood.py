@@ -89,9 +89,9 @@ class PlainLikelihood:
         width = knots[network, j + 1] - knots[network, j]
         t = (y - knots[network, j]) / width
         active = torch.stack([w.gather(2, j + r) for r in range(3)], dim=-1)
-        left, *d = (active[..., None] * table[network, j]).sum(-2).unbind(-1)
-        F = (w.cumsum(2) - w).gather(2, j) + left + bezier_mass(*d, t)
-        return F, bezier_density(*d, t) / width
+        left, d0, d1, d2 = (active[..., None] * table[network, j]).sum(-2).unbind(-1)
+        F = (w.cumsum(2) - w).gather(2, j) + left + bezier_mass(d0, d1, d2, t)
+        return F, bezier_density(d0, d1, d2, t) / width
 
     def _quantile(self, w: Tensor, level: float) -> Tensor:
         """Solve F(x) = level, with the gradient of the implicit function."""

@@ -1,7 +1,7 @@
 """Multi-layer perceptrons, stacked so that all run in one batched product."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from torch.nn import functional
 from ..distributions._numerics import Floats
 from .settings import Options
 
-ACTIVATIONS = {
+ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "elu": functional.elu,
     "gelu": functional.gelu,
     "relu": torch.relu,
@@ -65,7 +65,7 @@ class Branch:
         blocks = [np.zeros(shape) for shape in self.shapes]
         # A structured network starts at its offset, whatever the input.
         for i in range(0, len(blocks) - 2 * self.recipe.structured, 2):
-            bound = math.sqrt(6 / sum(self.shapes[i])) * self.recipe.init
+            bound = math.sqrt(6 / sum(self.shapes[i]))
             blocks[i] = rng.uniform(-bound, bound, self.shapes[i])
         return blocks
 

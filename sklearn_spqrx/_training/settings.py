@@ -17,31 +17,28 @@ class Recipe:
     Penalties are log-priors: they are divided by the number of training rows.
     """
 
-    structured: bool  # smooth outputs with a learned location and scale
-    averaged: bool  # validate and keep a running average of the weights
-    decay: float  # Gaussian prior on hidden weights
-    input_group: float  # Laplace prior on the norm of each input's weights
-    head_decay: float  # Gaussian prior on the weights of location, scale and atom
-    shape_decay: float  # ... on the weights of the spline's other outputs
-    bias_decay: float  # ... on their departure from the marginal fit
-    xi_decay: float  # ... on the weights of xi, which pulls xi(x) to a constant
-    xi_prior: float  # ... on that constant
-    xi_centre: float = 0.1
-    smooth: float = 3.0
-    smooth_power: float = 1.0
-    shape_gain: float = 1.0
-    xi_gain: float = 0.1
-    init: float = 1.0
-    window: float = 8.0
-    xi_df: float = 2.0
-    xi_sd: float = 0.25
+    structured: bool  # smooth outputs, a learned location and scale, a levelled xi
+    window: float = 0.0  # average the weights over the last 1 / window of the run
+    decay: float = 0.0  # Gaussian prior on hidden weights
+    input_group: float = 0.0  # Laplace prior on the norm of each input's weights
+    output_decay: float = 0.0  # Gaussian prior on the weights of the outputs but xi
+    bias_decay: float = 0.0  # ... on the spline's departure from the marginal fit
+    xi_decay: float = 0.0  # ... on the weights of xi, which pulls xi(x) to a constant
+    xi_prior: float = 0.0  # ... on that constant
 
 
 RECIPES = {
-    "tuned": Recipe(True, True, 1.0, 10.0, 1.0, 3.0, 3.0, 3.0, 1.0),
-    "published": Recipe(
-        False, False, 0, 0, 0, 0, 0, 0, 0, window=0
+    "tuned": Recipe(
+        structured=True,
+        window=4.0,
+        decay=1.0,
+        input_group=20.0,
+        output_decay=3.0,
+        bias_decay=3.0,
+        xi_decay=2.0,
+        xi_prior=1.0,
     ),
+    "published": Recipe(structured=False),
 }
 
 

@@ -10,15 +10,17 @@ from .losses import DensityLoss
 from .network import StackedNetwork
 from .settings import Options, Recipe, Tail
 
+_CENTRE, _SPREAD = 0.1, 0.3  # of the prior on the mean of xi
+_GAIN = 0.12  # xi learns slowly: its gradient is the noisiest
 _MAX_ROWS = 2**17  # per model, over its networks
 _ROWS_PER_PASS = 2**14
 
 
-def _centre(recipe: Recipe, xi_range: tuple[float, float]) -> tuple[float, float]:
+def _centre(xi_range: tuple[float, float]) -> tuple[float, float]:
     """Return the raw output at which xi starts, and its change per unit of xi."""
     low, high = xi_range
     margin = min(high - low, 1.0) / 5
-    xi = np.clip(recipe.xi_centre, low + margin, high - margin)
+    xi = np.clip(_CENTRE, low + margin, high - margin)
     return float(raw_from_xi(xi, xi_range)), 1 / (xi - low) + 1 / (high - xi)
 
 
@@ -29,8 +31,8 @@ def xi_output(
 
     The gain makes the priors mean the same in every ``xi_range``.
     """
-    start, stretch = _centre(recipe, xi_range)
-    gain = recipe.xi_gain * stretch if recipe.structured else 1.0
+    start, stretch = _centre(xi_range)
+    gain = _GAIN * stretch if recipe.structured else 1.0
     return gain, start, recipe.xi_decay, recipe.xi_prior
 
 
@@ -46,7 +48,7 @@ def level_xi(
 
     Few rows speak about xi, so early stopping ends before its level has settled.
     """
-    recipe, E = options.recipe, stack.n_networks
+    E = stack.n_networks
     lines = [np.append(*pair) for pair in zip(stack.valid, stack.train, strict=True)]
     lengths = np.minimum([len(line) for line in lines], _MAX_ROWS // E)
     pieces = [
@@ -54,11 +56,12 @@ def level_xi(
         for X, y, weight in stack.padded_batches(lines, lengths, _ROWS_PER_PASS)
     ]
     found = [criterion.eval().decode(raw) for raw, _, _ in pieces]
-    total = sum(weight.view(stack.n_models, -1).sum(1) for _, _, weight in pieces)
-    strength = options.alpha / options.n_rows * (recipe.xi_df + 1) / 2
+    total = torch.cat([weight for _, _, weight in pieces], dim=1)
+    total = total.view(stack.n_models, -1).sum(1)
+    strength = options.alpha / options.n_rows * 1.5
 
     def cost(side: int, shifts: Floats) -> Floats:
-        loss, level = 0.0, 0.0
+        loss, level = torch.zeros_like(total), torch.zeros_like(total)
         each = pieces[0][0].new_tensor(shifts.repeat(E)[:, None])
         for (raw, y, weight), own in zip(pieces, found, strict=True):
             own.xi[..., side] = xi_from_raw(raw[..., side] + each, tail.xi_range)
@@ -67,15 +70,15 @@ def level_xi(
             if tail.xi_l1:
                 sizes = own.xi[..., side].abs() * weight
                 loss += tail.xi_l1 * sizes.view(stack.n_models, -1).sum(1)
-        # A Student-t prior: it steadies a weak signal and yields to a strong one.
-        distance = (level / total - recipe.xi_centre) / recipe.xi_sd
-        prior = strength * torch.log1p(distance**2 / recipe.xi_df)
+        # A Student-t prior, 2 degrees of freedom: it yields to a strong signal.
+        distance = (level / total - _CENTRE) / _SPREAD
+        prior = strength * torch.log1p(distance**2 / 2)
         return (loss / total + prior).nan_to_num(np.inf).cpu().numpy()
 
     for side in range(-tail.n_tails, 0):
         best = np.zeros(stack.n_models)
         least = cost(side, best)
-        for step in _centre(recipe, tail.xi_range)[1] * 0.5 ** np.arange(1, 8):
+        for step in _centre(tail.xi_range)[1] * 0.5 ** np.arange(1, 8):
             for trial in (best - step, best + step):
                 value = cost(side, trial)
                 best, least = (

@@ -49,7 +49,7 @@ def _as_function(
         values = getattr(predict_distribution(model, X), target, None)
         if values is None:
             raise ValueError(
-                f"This model has no {target}; target={target!r} needs {_TARGETS[target]}."
+                f"This model has no {target}; that target needs {_TARGETS[target]}."
             )
         return values[:, None]
 
@@ -85,7 +85,7 @@ def _mean_differences(
                 )
             difference = difference + (-1) ** corner.count(0) * values
         if not start:
-            sums = np.zeros((np.prod(shape), difference.shape[1]))
+            sums = np.zeros((int(np.prod(shape)), difference.shape[1]))
         np.add.at(sums, cell[part], difference)
     counts = np.bincount(cell, minlength=len(sums)).astype(float)
     means = sums / np.maximum(counts, 1)[:, None]
@@ -184,7 +184,8 @@ def accumulated_local_effects(
         result.effects = _second_order(function, X, grids)
     else:
         raise ValueError(
-            f"feature must be one column or two different numeric ones; got {feature!r}."
+            f"feature must be one column or two different numeric ones; "
+            f"got {feature!r}."
         )
     return result
 

@@ -28,7 +28,7 @@ class Grid:
     categorical: bool
 
     def steps(self) -> tuple[Rows, Rows]:
-        """Return rows, and the step from values[k] to values[k + 1] that each informs."""
+        """Return rows, and the k of the step values[k : k + 2] that each informs."""
         upper = np.ceil(self.position).astype(np.intp)
         if not self.discrete:
             return self.rows, np.maximum(upper - 1, 0)

@@ -36,6 +36,8 @@ models = {
         SPQRxRegressor(K=8, **tiny), n_resamples=2, random_state=0
     ).fit(X, y),
 }
+rippled = y * np.exp(np.sin(40 * X[:, 0]))
+models["detail"] = SPQRxRegressor(K=8, **tiny).fit(X, rippled)
 X, y, levels = X[:6], y[:6], np.array([0.9, 0.93, 0.999])
 saved = {"X": X, "y": y, "levels": levels, "models": models}
 saved["quantiles"] = {
