@@ -86,7 +86,11 @@ def test_rows_where_the_papers_density_is_negative_are_mended_and_no_others():
     assert 5 < invalid.sum() < 295
     assert_allclose(dist.cdf(y)[:, ~invalid], paper[:, ~invalid], atol=1e-6)
     assert (np.diff(dist.cdf(y), axis=0) >= 0).all()
-    assert_allclose(integrate.simpson(dist.pdf(y), x=y, axis=0), 0.25, rtol=1e-4)
+    y = dist.ppf(np.linspace(0.7, 0.95, 501)[:, None])  # follows steep stretches
+    y = np.sort(np.vstack([y[1:-1], dist.a + t * (dist.b - dist.a)]), axis=0)
+    half = np.diff(y, axis=0) / 2
+    nodes = (y[:-1] + half * (1 + side / np.sqrt(3)) for side in (-1, 1))
+    assert_allclose(sum(half * dist.pdf(at) for at in nodes).sum(0), 0.25, rtol=1e-5)
 
 
 def test_arguments_broadcast_against_the_batch_and_rows_are_selected():

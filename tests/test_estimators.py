@@ -32,7 +32,7 @@ def test_chunks_do_not_change_predictions(small, fitted):
     many = np.tile(X, (60, 1))
     assert_allclose(fitted.predict(many, 0.9), np.tile(fitted.predict(X, 0.9), 60))
     assert_allclose(
-        fitted.predict_distribution(many)[-300:].a, fitted.predict(X, fitted.p_a)
+        fitted.predict_distribution(many)[-300:].a, fitted.predict(X, fitted.p_a_)
     )
     assert fitted.score(many, np.tile(y, 60)) == pytest.approx(fitted.score(X, y))
 
@@ -141,7 +141,7 @@ BAD_PARAMETERS = {
     "support": ["wide", (2, 1), 3],
     "y_transform": ["exp"],
     "zero_mass": ["yes"],
-    "p_a": [0.999, 0, None],
+    "p_a": [1, 0, None],
     "p_b": [1],
     "c1": [3],
     "c2": [np.nan],
@@ -172,6 +172,17 @@ def test_bad_parameters_are_named_in_fit(small, kind):
             model = kind(**{name: value})
             with pytest.raises(ValueError, match=name):
                 model.fit(*small)
+
+
+def test_either_end_of_the_blend_may_be_left_automatic(small):
+    X, y = small
+    for given in ({}, {"p_a": 0.92}, {"p_b": 0.4}):
+        model = quick(**given).fit(X, y)
+        assert given.items() <= {"p_a": model.p_a_, "p_b": model.p_b_}.items()
+        dist = model.predict_distribution(X[:1])
+        assert_allclose(dist.cdf([dist.a, dist.b]), [[model.p_a_], [model.p_b_]])
+    with pytest.raises(ValueError, match="p_a.*p_b"):
+        quick(p_a=0.9, p_b=0.9).fit(X, y)
 
 
 def test_deep_gp_recovers_a_lomax_tail_and_refuses_the_bulk():

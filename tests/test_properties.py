@@ -52,7 +52,8 @@ def distributions(draw, kind, heaviest=1.5):
 def quadrature(dist, function, start=0.0):
     """Integrate function(y) pdf(y) above a level, by brute force on a fine grid."""
     tails = np.geomspace(1e-60, 0.5, 500)
-    edges = np.concatenate([dist.ppf(tails), dist.isf(tails), dist.ppf(LEVELS)])
+    inner = dist.ppf(np.append(LEVELS, np.linspace(0.001, 0.999, 999)))
+    edges = np.concatenate([dist.ppf(tails), dist.isf(tails), inner])
     edges = np.union1d(edges, np.linspace(-20, 20, 4001).clip(edges.min(), edges.max()))
     edges = np.linspace(edges[:-1], edges[1:], 4, endpoint=False).ravel()
     atom = getattr(dist, "p_zero", 0.0)

@@ -52,7 +52,9 @@ def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
     )
     scores = np.array([search.cv_results_[f"split{i}_test_score"] for i in range(2)])
     assert np.isfinite(scores).all()
-    assert len(np.unique(scores.mean(axis=0))) == 2 ** len(GRID)
+    cube = scores.mean(axis=0).reshape([2] * len(GRID))
+    for axis in range(len(GRID)):  # two fits that never beat their start can be equal
+        assert np.mean(np.diff(cube, axis=axis) != 0) > 0.9
 
 
 @pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])

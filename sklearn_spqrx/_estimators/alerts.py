@@ -4,7 +4,7 @@ import numpy as np
 
 from ..distributions._numerics import Floats
 
-_MIN_TAIL_ROWS = 10
+_MIN_TAIL_ROWS = 20
 _POINT_MASS = 0.05
 
 

@@ -25,7 +25,7 @@ def basis_size(K: Any, n_rows: int) -> int:
 
 def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> tuple[Any, Any]:
     """Return p_a and p_b. With few rows, xi needs a blend that starts low."""
-    start = float(np.clip(1 - 0.5 * (1000 / n_rows) ** 0.15, 0.5, 0.9))
+    start = float(np.clip(1 - 0.45 * (1000 / n_rows) ** 0.12, 0.55, 0.9))
     if isinstance(p_b, Real):
         start = min(start, check_real("p_b", p_b, 0, 1) ** 3)
     p_a = check_real("p_a", _resolve(p_a, start), 0, 1)
@@ -79,7 +79,7 @@ def training_options(
         learning_rate=check_real("learning_rate", params["learning_rate"], 0),
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
-        patience=integer("patience", automatic=int(np.clip(200 / steps, 2, 25))),
+        patience=integer("patience", automatic=int(np.clip(36 / steps**0.5, 2, 25))),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),

@@ -46,7 +46,7 @@ class SPQRxRegressor(SplineRegressor):
     ----------
     p_a, p_b : float or "auto", default="auto"
         Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" puts
-        p_a at 0.5 up to 1,000 rows, 0.65 at 10,000 and 0.75 at 100,000, and leaves
+        p_a at 0.55 up to 1,000 rows, 0.66 at 10,000 and 0.74 at 100,000, and leaves
         a fifth as much probability above p_b as above p_a.
     c1, c2 : float, default=5
         Shapes of the blend's Beta weight, above 3. A larger ``c1`` favours the bulk.

@@ -45,7 +45,10 @@ def fit_excess(
 ) -> Trained:
     """Train a GP network on positive excesses whose scale is about 1."""
     recipe = options.recipe
-    outputs = [(1.0, 0.0, recipe.output_decay, 0.0), xi_output(recipe, xi_range)]
+    gain, start, decay, bias_decay = xi_output(recipe, xi_range)
+    # Every row here speaks about xi, so it can learn faster than in SPQRx.
+    shape = (2 * gain, start, 4 * decay, bias_decay)
+    outputs = [(1.0, 0.0, recipe.output_decay, 0.0), shape]
     result = _fit(sample, options, ExcessLoss(xi_range), "GP", outputs)
     result.network["xi_range"] = list(xi_range)
     return result

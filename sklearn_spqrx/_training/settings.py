@@ -30,7 +30,7 @@ class Recipe:
 RECIPES = {
     "tuned": Recipe(
         structured=True,
-        window=4.0,
+        window=3.0,
         decay=1.0,
         input_group=20.0,
         output_decay=3.0,

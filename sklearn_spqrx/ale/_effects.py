@@ -73,7 +73,8 @@ def _mean_differences(
     cell = np.ravel_multi_index(tuple(steps), shape)
     for start in range(0, len(rows), ROWS_PER_CHUNK):
         part = slice(start, start + ROWS_PER_CHUNK)
-        some, difference = take_rows(X, rows[part]), np.zeros(())
+        some = take_rows(X, rows[part])
+        difference: Any = 0.0
         for corner in product((0, 1), repeat=len(grids)):
             for grid, step, side in zip(grids, steps, corner, strict=True):
                 some = with_column(some, grid.column, X, grid.donors[step[part] + side])

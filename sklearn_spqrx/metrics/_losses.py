@@ -15,7 +15,7 @@ from ..distributions import Distribution
 from ..distributions._numerics import Floats, gauss_legendre
 
 # The panels of the CRPS end at these tail probabilities, on either side.
-_LOG_ODDS = [*np.arange(0.25, 3, 0.5), 3.5, 4.5, *range(6, 20, 2), 24, 32, 44, 56, 68]
+_LOG_ODDS = [*np.arange(0.25, 3, 0.5), 3.5, 4.5, *range(6, 20, 2), *range(20, 69, 4)]
 _TAILS = special.expit(-np.array(_LOG_ODDS))[:, None]
 _ROWS_PER_PASS = 1024
 
@@ -68,7 +68,10 @@ def _crps(dist: Distribution, y: Floats) -> Floats:
     quantiles = np.vstack([dist.ppf(_TAILS[::-1]), dist.isf(_TAILS)])
     overflows = np.isinf(quantiles).any(axis=0)
     quantiles = np.where(overflows, y, quantiles)
-    nodes, weights = gauss_legendre(np.sort(np.vstack([quantiles, y]).T, axis=1))
+    edges = [quantiles, y]
+    if hasattr(dist, "p_zero"):  # the positive part has a lower tail of its own
+        edges.append(dist.ppf(dist.p_zero + (1 - dist.p_zero) * _TAILS[:16]))
+    nodes, weights = gauss_legendre(np.sort(np.vstack(edges).T, axis=1))
     above = dist.sf(nodes.T).T
     total = (weights * np.where(nodes < y[:, None], 1 - above, above) ** 2).sum(axis=1)
     # The integral exists if sf(z)^2 |z| falls toward both ends.
