@@ -1,0 +1,88 @@
+"""The code in the docs, the examples and the benchmarks' quick modes all run."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NUMBER = r"\d+\.\d+"
+
+
+def run(script, folder, *arguments):
+    """Return what a script prints; it must leave its working directory empty."""
+    command = [sys.executable, ROOT / script, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
+    assert not list(folder.iterdir())
+    assert not re.search(r"\bnan\b", done.stdout, re.IGNORECASE)
+    return done.stdout
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+
+
+@pytest.mark.filterwarnings("error::UserWarning:sklearn_spqrx")
+@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile(code_of(page), page.name, "exec"), {})
+    pyplot.close("all")
+    assert not list(tmp_path.iterdir())
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {link}"
+            if anchor:
+                heading = f"# {anchor.replace('-', ' ')}\n"
+                assert heading in target.read_text("utf-8").lower(), link
+
+
+def test_the_reference_is_up_to_date(capsys):
+    runpy.run_path(str(ROOT / "docs" / "make_reference.py"), run_name="__main__")
+    stored = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert capsys.readouterr().out == stored, "run `make reference`"
+
+
+def test_the_demo_is_near_the_truth(tmp_path):
+    (line,) = re.findall(r" 0\.99 .*", run("examples/demo.py", tmp_path))
+    _, truth, ours, _ = map(float, line.split())
+    assert ours == pytest.approx(truth, rel=0.2)
+
+
+def test_the_grid_search_example(tmp_path):
+    assert "128 of 128 fold scores" in run("examples/grid_search.py", tmp_path)
+
+
+def test_the_wildfire_study(data_home, tmp_path, tmp_path_factory):
+    figures = tmp_path_factory.mktemp("figures")
+    options = ["--data-home", data_home, "--resamples", "3", "--figures", figures]
+    printed = run("examples/wildfires.py", tmp_path, *options, "--n-jobs", "1")
+    assert float(re.search(rf"^SPQRx +({NUMBER})", printed, re.M)[1]) <= 2.70
+    assert "Klamath" in printed
+    in_docs = {path.name for path in ROOT.glob("docs/figures/wildfires_*")}
+    assert {path.name for path in figures.iterdir()} == in_docs
+
+
+@pytest.mark.parametrize(
+    ("name", "last_words"),
+    [
+        ("speed", "memory beyond"),
+        ("simulations", "Geometric mean"),
+        ("real_data", "binomial range"),
+        ("bootstrap_coverage", "Lomax | 0.999"),
+    ],
+)
+def test_quick_benchmark(name, last_words, tmp_path):
+    printed = run(f"benchmarks/{name}.py", tmp_path, "--quick", "--n-jobs", "1")
+    assert last_words in printed
