@@ -76,7 +76,8 @@ def records(boot, X, areas, names, largest):
         ),
         (axes[1, 1], "xi", [d.xi for d in resampled]),
     ):
-        for column in np.transpose(values):
-            ax.hist(column[np.isfinite(column)], 20, alpha=0.5)
+        for column, name in zip(np.transpose(values), names, strict=True):
+            ax.hist(column[np.isfinite(column)], 20, alpha=0.5, label=name)
         ax.set(xlabel=label, ylabel="Resamples")
+        ax.legend(fontsize=8)
     return figure

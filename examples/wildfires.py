@@ -17,7 +17,7 @@ from sklearn_spqrx.datasets import fetch_wildfires
 from sklearn_spqrx.metrics import exceedances
 
 PERIODS = {"1990-1994": 1994, "1995-2015": 2015, "2016-2020": 2020}
-LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999]
+LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999]
 
 
 def show(title, table):

@@ -91,4 +91,5 @@ class HistoryDisplay(Display):
             for i in [i for i, epoch in own.items() if epoch["best"]][-1:]:
                 ax.plot(i, own[i]["valid_loss"], "o", color=color)
         ax.set(xlabel="Epoch", ylabel="Loss")
+        ax.locator_params(axis="x", integer=True)
         ax.legend()
