@@ -25,7 +25,7 @@ def measure(design: str, n: int, n_resamples: int, seed: int) -> list[list[float
 
 def main() -> None:
     options = parser(__doc__).parse_args()
-    n, n_resamples, n_seeds = (300, 5, 2) if options.quick else (2000, 100, 30)
+    n, n_resamples, n_seeds = (300, 5, 2) if options.quick else (2000, 100, 20)
     cases = [(d, n, n_resamples, seed) for seed in range(n_seeds) for d in DESIGNS]
     found = run_cases("bootstrap_coverage", measure, cases, options)
     rows = []

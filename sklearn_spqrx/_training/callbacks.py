@@ -8,7 +8,6 @@ from skorch.callbacks import Callback
 from tqdm.auto import tqdm
 
 _MAX_RESTARTS = 8
-_MIN_GAIN = 1e-4  # absolute: a log-likelihood has no natural zero
 
 
 class StopTraining(Exception):
@@ -66,7 +65,7 @@ class KeepBest(Callback):
         rows = _rows_of(net, better)
         self.theta_[rows] = net.optimizer_.average[rows]
         self.best_[better] = loss[better]
-        gained = counts & (loss < self.to_beat_ - _MIN_GAIN)
+        gained = counts & (loss < self.to_beat_ - net.options.recipe.min_gain)
         self.to_beat_[gained] = loss[gained]
         self.waited_ = np.where(gained, 0, self.waited_ + counts)
         net.history.record("best", better)

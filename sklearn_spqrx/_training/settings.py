@@ -18,6 +18,7 @@ class Recipe:
     """
 
     structured: bool  # smooth outputs, a learned location and scale, a levelled xi
+    min_gain: float = 1e-4  # that resets the patience; absolute, as a loss has no zero
     window: float = 0.0  # average the weights over the last 1 / window of the run
     decay: float = 0.0  # Gaussian prior on hidden weights
     input_group: float = 0.0  # Laplace prior on the norm of each input's weights
@@ -30,6 +31,7 @@ class Recipe:
 RECIPES = {
     "tuned": Recipe(
         structured=True,
+        min_gain=1e-3,
         window=3.0,
         decay=1.0,
         input_group=20.0,
