@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, interpolate, stats
+from scipy import interpolate, stats
 
 from sklearn_spqrx.distributions import BlendedGP, GeneralizedPareto, SplineDistribution
 
