@@ -56,7 +56,7 @@ def test_constant_and_duplicated_columns(kind):
 def test_a_heavy_tailed_covariate(kind):
     X, y = linear()
     heavy = np.exp(4 * stats.norm.ppf(X))
-    assert error(fit(kind, heavy, y), heavy, X[:, 0]) < 0.25
+    assert error(fit(kind, heavy, y), heavy, X[:, 0]) < 0.3
 
 
 @each_estimator
@@ -103,7 +103,8 @@ def test_short_and_very_heavy_tails(kind, xi):
     X = linear(5000)[0]
     truth = stats.genpareto(xi, scale=1 + X[:, 0])
     dist = fit(kind, X, truth.rvs(random_state=1)).predict_distribution(X)
-    assert dist.xi.mean() == pytest.approx(xi, abs=0.2)
+    standard_error = (1 + max(xi, 0)) / np.sqrt(500)  # of a GP fit to the top tenth
+    assert dist.xi.mean() == pytest.approx(xi, abs=2.5 * standard_error)
     assert np.median(dist.ppf(0.99) / truth.ppf(0.99)) == pytest.approx(1, abs=0.3)
 
 

@@ -52,6 +52,8 @@ def _branches(
         groups.append((np.eye(1), start, recipe.output_decay, 0.0))
     if tail:
         gain, centre, decay, bias_decay = xi_output(recipe, tail.xi_range)
+        if recipe.structured and tail.columns is not None:
+            gain *= 2  # its hidden layers learn from xi alone
         groups.append((gain * np.eye(tail.n_tails), centre, decay, bias_decay))
 
     def branch(columns: Sequence[int], groups: list[Any]) -> Branch:
@@ -85,6 +87,8 @@ def fit_density(
     zero_mass: bool,
 ) -> list[Trained]:
     """Train one model per sample, all in one stack. Without ``tail`` it is SPQR."""
+    if tail and tail.columns:  # xi's own network adds little to the likelihood
+        options = options.patient()
     structured = options.recipe.structured
     knots = np.stack([s.knots for s in samples]).repeat(options.n_networks, axis=0)
     scores = _normal_scores(np.stack([s.marginal for s in samples]))

@@ -1,6 +1,5 @@
 """Fitting the two networks of the deep GP model, and reading them for new rows."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ def _fit(
 ) -> Trained:
     """Train for outputs given as (gain, start, weight precision, bias precision)."""
     # The pinball loss is small and flat beside a log-likelihood, and excesses are few.
-    options = replace(options, recipe=replace(options.recipe, min_gain=1e-4))
+    options = options.patient()
     gain, start, decay, bias_decay = np.array(outputs).T
     offset = np.tile(start, (options.n_networks, 1))
     columns = range(sample.X.shape[1])
