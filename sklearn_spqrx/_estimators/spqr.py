@@ -55,9 +55,8 @@ class SPQRRegressor(SplineRegressor):
         Limit on the passes over the data; reaching it gives a ConvergenceWarning.
     patience : int or "auto", default="auto"
         Epochs without a better validation loss after which training stops and the
-        best weights are restored. Gains below 0.001 do not count; that is 0.0001
-        for "published", ``tail_features`` and the deep GP. "auto" shrinks as epochs
-        get longer.
+        best weights are restored. Gains below 0.001 (0.0001 if "published") do not
+        count. "auto" shrinks as epochs get longer.
     validation_fraction : float, default=0.2
         Share of the rows that each network holds out.
     device : str or torch.device, default="cpu"

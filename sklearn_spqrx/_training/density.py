@@ -87,8 +87,6 @@ def fit_density(
     zero_mass: bool,
 ) -> list[Trained]:
     """Train one model per sample, all in one stack. Without ``tail`` it is SPQR."""
-    if tail and tail.columns:  # xi's own network adds little to the likelihood
-        options = options.patient()
     structured = options.recipe.structured
     knots = np.stack([s.knots for s in samples]).repeat(options.n_networks, axis=0)
     scores = _normal_scores(np.stack([s.marginal for s in samples]))

@@ -1,5 +1,6 @@
 """Fitting the two networks of the deep GP model, and reading them for new rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def _fit(
 ) -> Trained:
     """Train for outputs given as (gain, start, weight precision, bias precision)."""
     # The pinball loss is small and flat beside a log-likelihood, and excesses are few.
-    options = options.patient()
+    options = replace(options, recipe=replace(options.recipe, min_gain=1e-4))
     gain, start, decay, bias_decay = np.array(outputs).T
     offset = np.tile(start, (options.n_networks, 1))
     columns = range(sample.X.shape[1])

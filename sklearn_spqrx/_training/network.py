@@ -145,10 +145,10 @@ class StackedNetwork(torch.nn.Module):
         """Add the gradient of minus the log-prior per training row."""
         gradient.addcmul_(self.theta, self.precision)
         if self.input_group:
-            pairs = zip(self._blocks(self.theta), self._blocks(gradient), strict=True)
-            for (weights, *_), (slope, *_) in pairs:
-                norm = torch.linalg.vector_norm(weights, dim=2, keepdim=True)
-                slope.addcdiv_(weights, norm.add_(1e-3), value=self.input_group)
+            # Only the first branch selects its inputs; the user chose a second one's.
+            weights, slope = (self._blocks(of)[0][0] for of in (self.theta, gradient))
+            norm = torch.linalg.vector_norm(weights, dim=2, keepdim=True)
+            slope.addcdiv_(weights, norm.add_(1e-3), value=self.input_group)
 
     def shift(self, output: int, amounts: Floats) -> None:
         """Add an amount per network to an unmixed output, counted from the end."""

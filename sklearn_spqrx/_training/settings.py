@@ -1,6 +1,6 @@
 """What the estimators hand to training, and what they get back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -62,10 +62,6 @@ class Options:
     validation_fraction: float
     device: Any
     verbose: bool
-
-    def patient(self) -> "Options":
-        """Return options that wait for small gains, where the signal is weak."""
-        return replace(self, recipe=replace(self.recipe, min_gain=Recipe.min_gain))
 
 
 @dataclass(frozen=True)
