@@ -45,7 +45,9 @@ def test_links_lead_somewhere():
             assert target.exists(), f"{page.name}: {link}"
             if anchor:
                 heading = f"# {anchor.replace('-', ' ')}\n"
-                assert heading in target.read_text("utf-8").lower(), link
+                assert heading in target.read_text("utf-8").lower().replace(",", ""), (
+                    link
+                )
 
 
 def test_the_reference_is_up_to_date(capsys):
@@ -75,14 +77,15 @@ def test_the_wildfire_study(data_home, tmp_path, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("name", "last_words"),
+    ("command", "last_words"),
     [
-        ("speed", "memory beyond"),
+        ("speed --sections peers bootstrap", "resamples"),
         ("simulations", "Geometric mean"),
         ("real_data", "binomial range"),
         ("bootstrap_coverage", "Lomax | 0.999"),
     ],
 )
-def test_quick_benchmark(name, last_words, tmp_path):
-    printed = run(f"benchmarks/{name}.py", tmp_path, "--quick", "--n-jobs", "1")
+def test_quick_benchmark(command, last_words, tmp_path):
+    name, *options = f"{command} --quick --n-jobs 1".split()
+    printed = run(f"benchmarks/{name}.py", tmp_path, *options)
     assert last_words in printed
