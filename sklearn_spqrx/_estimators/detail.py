@@ -21,21 +21,22 @@ _MAX_COLUMNS = 4
 _MAX_ROWS = 20_000
 
 
-def _cosines(ranks: Floats) -> Floats:
-    return np.cos(np.pi * ranks[:, None] * np.arange(1, _N_WAVES + 1))
+def merge_ties(points: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Return distinct points and the mean value at each, fit for `np.interp`."""
+    points, group = np.unique(points, return_inverse=True)
+    return points, np.bincount(group, values) / np.bincount(group)
 
 
 def waves(detail: dict[str, Any], X: NDArray[Any]) -> Floats:
     """Return one column's cosines; beyond the training range they stay level."""
     ranks = np.interp(X[:, detail["column"]], detail["points"], detail["ranks"])
-    return _cosines(ranks)
+    return np.cos(np.pi * ranks[:, None] * np.arange(1, _N_WAVES + 1))
 
 
 def _rank_curve(X: NDArray[Any], column: int) -> dict[str, Any]:
     levels = np.linspace(0, 1, 257)
     points = np.quantile(X[:, column].astype(float), levels, method="nearest")
-    points, group = np.unique(points, return_inverse=True)
-    ranks = np.bincount(group, levels) / np.bincount(group)
+    points, ranks = merge_ties(points, levels)
     return {"column": column, "points": points, "ranks": ranks}
 
 

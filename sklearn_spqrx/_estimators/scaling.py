@@ -8,7 +8,7 @@ from scipy import special
 
 from .._tables import chunks
 from ..distributions._numerics import Floats
-from .detail import waves
+from .detail import merge_ties, waves
 
 _NORMAL_IQR = 1.349
 _CLIP = 6.0  # keeps one wild value, or a far extrapolation, from ruling the network
@@ -53,8 +53,7 @@ def fit_scaling(X: NDArray[Any], weight: Floats) -> dict[str, Any]:
         found = weighted_quantiles(inner, own, levels)
         low, high = found[:2]
         if (high - low) * slope[j] > _HEAVY * _NORMAL_IQR:
-            points, group = np.unique(found[2:], return_inverse=True)
-            scores = np.bincount(group, _SCORES) / np.bincount(group)
+            points, scores = merge_ties(found[2:], _SCORES)
             curves.append({"column": j, "points": points, "scores": scores})
     return {"centre": centre, "slope": slope, "curves": curves, "detail": []}
 
