@@ -1,14 +1,15 @@
 """Conditional density regression with trustworthy tails, for scikit-learn."""
 
 from . import ale, datasets, distributions, metrics, plots
-from ._bootstrap import BootstrapRegressor
 from ._estimators.deep_gp import DeepGPRegressor
 from ._estimators.spqr import SPQRRegressor
 from ._estimators.spqrx import SPQRxRegressor
-from ._unwrap import predict_distribution
-from ._view import QuantileView
+from ._inputs.target import censored_target
+from ._wrappers.bootstrap import BootstrapRegressor
+from ._wrappers.unwrap import predict_distribution
+from ._wrappers.view import QuantileView
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BootstrapRegressor",
@@ -17,6 +18,7 @@ __all__ = [
     "SPQRRegressor",
     "SPQRxRegressor",
     "ale",
+    "censored_target",
     "datasets",
     "distributions",
     "metrics",

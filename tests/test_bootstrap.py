@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from helpers import ESTIMATORS, quick
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -49,11 +52,11 @@ def test_no_row_is_on_both_sides_of_a_validation_split(small, monkeypatch):
     )
     BootstrapRegressor(quick(n_networks=2), n_resamples=4, random_state=0).fit(*small)
     stack = stacks[-1]
-    assert len(stack.train) == 8
+    assert len(stack.train) == 2
     for train, valid in zip(stack.train, stack.valid, strict=True):
-        rows = stack.X.numpy()[np.append(train, valid)]
+        rows = stack.sample.inputs[np.append(train, valid)]
         assert len(np.unique(rows, axis=0)) == len(rows) == pytest.approx(190, abs=20)
-        weight = stack.weight.numpy()[np.append(train, valid)]
+        weight = stack.sample.rows["weight"]
         assert (weight / weight.min()).sum() == pytest.approx(300)
 
 
@@ -85,7 +88,9 @@ def test_search_over_a_pipeline_with_a_rare_category_and_weights(small):
     search = GridSearchCV(
         make_pipeline(front, quick()), {"spqrxregressor__K": [9]}, cv=halves
     )
-    boot = BootstrapRegressor(search, n_resamples=25, random_state=0).fit(X, y, weight)
+    boot = BootstrapRegressor(search, n_resamples=25, random_state=0)
+    with pytest.warns(UserWarning, match="scores its candidates unweighted"):
+        boot.fit(X, y, weight)
     assert {len(model[-1].knots_) for model in boot.estimators_} == {8}
     assert (
         len({model[0].transformers_[0][1].mean_[0] for model in boot.estimators_}) > 10
@@ -103,3 +108,37 @@ def test_a_subclass_is_fitted_through_its_own_fit(small):
     boot = BootstrapRegressor(quick(Doubled), n_resamples=3, random_state=0).fit(X, y)
     for model in boot.estimators_:
         assert np.median(model.predict(X) / y) == pytest.approx(2, rel=0.2)
+
+
+class Halved(BaseEstimator):
+    """A transformer without ``fit_transform``."""
+
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return X / 2
+
+
+def test_frozen_steps_and_steps_without_fit_transform(small):
+    frozen = FrozenEstimator(StandardScaler().fit(small[0]))
+    pipeline = make_pipeline(frozen, Halved(), quick())
+    boot = BootstrapRegressor(pipeline, n_resamples=3, random_state=0).fit(*small)
+    assert not boot.failures_
+    for model in boot.estimators_:
+        assert np.corrcoef(model.predict(small[0]), small[0][:, 0])[0, 1] > 0.8
+
+
+def test_resamples_follow_the_requests_for_weights(small):
+    X, y = small
+    weight = (X[:, 0] > 0.5) * 1.0
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(
+            StandardScaler().set_fit_request(sample_weight=True),
+            quick().set_fit_request(sample_weight=False),
+        )
+        boot = BootstrapRegressor(pipeline, n_resamples=3, random_state=0)
+        boot.fit(X, np.where(weight > 0, y + 50, y), weight)
+    for model in boot.estimators_:
+        assert model[0].mean_[0] == pytest.approx(0.75, abs=0.05)
+        assert np.median(model.predict(X[weight == 0])) < 10

@@ -9,6 +9,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -94,3 +95,26 @@ def test_errors_say_where_to_put_the_file(server, tmp_path):
     (tmp_path / "wildfires.rda").write_bytes(b"cut short")
     with pytest.raises(OSError, match="SHA-256.*Delete it"):
         datasets.fetch_wildfires(data_home=tmp_path)
+
+
+def test_a_download_is_retried_after_a_server_error(server, tmp_path, monkeypatch):
+    content, replies = b"stands in for the R file", []
+    server.file.write_bytes(content)
+    serve = SimpleHTTPRequestHandler.do_GET
+
+    def fail_twice(handler):
+        replies.append(handler.send_error(503) if len(replies) < 2 else serve(handler))
+
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", fail_twice)
+    monkeypatch.setattr(_wildfires, "_PAUSES", (0, 0))
+    monkeypatch.setattr(_wildfires, "SHA256", hashlib.sha256(content).hexdigest())
+    assert _wildfires._download(tmp_path / "wildfires.rda") == content
+
+
+@pytest.mark.filterwarnings("error")
+def test_public_tables_are_checked_and_read(data_home, tmp_path):
+    assert public_data.australia(data_home)[0].shape == (22_036, 14)
+    assert len(public_data.uci("yacht", 0, data_home)[2]) == 31
+    (tmp_path / "CLAIMLEVEL.csv").write_text("cut short")
+    with pytest.raises(OSError, match="SHA-256.*Delete"):
+        public_data.wisconsin(tmp_path)

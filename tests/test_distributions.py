@@ -1,13 +1,16 @@
 """The distributions against the authors' R values, SciPy and closed forms."""
 
 import json
+import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import interpolate, stats
 
 from sklearn_spqrx.distributions import BlendedGP, GeneralizedPareto, SplineDistribution
+from sklearn_spqrx.distributions._point_masses import PointMasses
 
 KNOTS = np.array([-1, 0.3, 0.7, 1.2, 2, 3.1, 4.5, 7])
 BLEND = {"p_a": 0.7, "p_b": 0.95, "c1": 5, "c2": 5}
@@ -123,9 +126,60 @@ def test_scipy_bulk_with_one_parameter_per_row():
         (lambda: random_blend(2, xi=np.nan), "xi"),
         (lambda: random_blend(2).ppf(99), r"\[0, 1\]"),
         (lambda: random_blend(2).cdf(np.nan), "NaN"),
+        (lambda: random_blend(2).layer_mean(1, -1), "limit"),
+        (lambda: random_blend(2).moment(0.5), "order"),
+        (lambda: random_blend(2).stats("x"), "mvsk"),
         (lambda: random_blend(2).cdf([1, 2, 3]), "None"),
     ],
 )
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("xi", [-0.5, 0.0, 0.2])
+def test_moments_entropy_and_expectations_are_scipys(xi):
+    truth = stats.genpareto(xi, 2, 3)
+    for dist in GeneralizedPareto(2, 3, xi), BlendedGP(truth, xi, **BLEND):
+        assert_allclose(dist.stats("mvsk"), truth.stats("mvsk"), 1e-6)
+        assert_allclose(
+            [dist.moment(3), dist.entropy()], [truth.moment(3), truth.entropy()], 1e-6
+        )
+        assert_allclose(dist.expect(), truth.mean())
+        for options in ({}, {"lb": 3, "ub": 7, "conditional": True}):
+            assert_allclose(
+                dist.expect(math.log, **options),
+                truth.expect(math.log, **options),
+                1e-6,
+            )
+
+
+@pytest.mark.parametrize("xi", [0.5, 1.5, 3.0])
+@pytest.mark.parametrize("limit", [0.0, 1.0, 1e4, 1e40])
+def test_a_layer_of_a_gp_has_its_closed_form(xi, limit):
+    def antiderivative(y):
+        return (1 + xi * y) ** (1 - 1 / xi) / (xi - 1)
+
+    dist = GeneralizedPareto(0, 1, xi)
+    assert_allclose(
+        dist.layer_mean(2, limit), antiderivative(2 + limit) - antiderivative(2), 1e-7
+    )
+    assert dist.layer_mean(2, np.inf) == pytest.approx(1.0 if xi < 1 else np.inf)
+    assert dist.layer_mean(-3, 2) == 2
+
+
+def test_point_masses_inside_and_beyond_the_continuous_part():
+    base = SplineDistribution([0, 1], np.ones(3) / 3)  # uniform
+    dist = PointMasses(base, [-1, 0.5, 2], [0.1, 0.2, 0.3])
+    levels = np.array([0, 0.05, 0.2, 0.31, 0.49, 0.6, 0.71, 1])
+    expected = [-1, -1, 0.25, 0.5, 0.5, 0.75, 2, 2]
+    assert_allclose([dist.ppf(levels), dist.isf(1 - levels)], [expected] * 2)
+    assert_allclose(dist.cdf([-1, 0.5, 1.5, 2]), [0.1, 0.5, 0.7, 1])
+    assert_allclose([dist.mean(), dist.layer_mean(0.5, 1)], [0.8, 0.35])
+    assert_allclose(dist.expect(lb=0.5, ub=0.5), 0.1)
+
+
+def test_a_frame_of_one_column_is_a_vector_and_an_array_is_not():
+    dist, y = random_blend(3), np.array([[1.0], [2.0], [3.0]])
+    assert_array_equal(dist.logpdf(pd.DataFrame(y)), dist.logpdf(y[:, 0]))
+    assert dist.logpdf(y).shape == (3, 3)

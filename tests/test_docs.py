@@ -76,13 +76,28 @@ def test_the_wildfire_study(data_home, tmp_path, tmp_path_factory):
     assert {path.name for path in figures.iterdir()} == in_docs
 
 
+def test_the_claims_example_prices_near_what_was_paid(data_home, tmp_path):
+    options = ["--data-home", data_home, "--resamples", "3", "--n-jobs", "1"]
+    (line,) = re.findall(
+        r"^all .*", run("examples/claims.py", tmp_path, *options), re.M
+    )
+    price, _, _, paid, error, _ = map(float, line.split()[1:])
+    assert abs(price - paid) < 3 * error
+
+
+def test_the_rainfall_example(data_home, tmp_path):
+    options = ["--data-home", data_home, "--resamples", "2", "--stations", "3"]
+    printed = run("examples/rainfall.py", tmp_path, *options, "--n-jobs", "1")
+    ours, blind = map(float, re.findall(NUMBER, printed)[:2])
+    assert ours < blind
+    assert int(re.search(r"(\d+) days passed", printed)[1]) <= 4  # of about 1
+
+
 @pytest.mark.parametrize(
     ("command", "last_words"),
     [
         ("speed --sections peers bootstrap", "resamples"),
-        ("simulations", "Geometric mean"),
-        ("real_data", "binomial range"),
-        ("bootstrap_coverage", "Lomax | 0.999"),
+        ("accuracy --sections eqrn", "EQRN, tuned"),
     ],
 )
 def test_quick_benchmark(command, last_words, tmp_path):

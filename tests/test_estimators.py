@@ -10,7 +10,6 @@ from sklearn_spqrx import (
     DeepGPRegressor,
     SPQRRegressor,
     SPQRxRegressor,
-    datasets,
     metrics,
 )
 
@@ -58,7 +57,8 @@ def test_transforms_stay_in_the_units_of_y(small, kind, transform):
     model = quick(kind, y_transform=transform).fit(X, y)
     truth = stats.lognorm(0.4, scale=np.exp(X[:, 0]))
     assert model.score(X, y) == pytest.approx(truth.logpdf(y).mean(), abs=0.08)
-    assert model.knots_[0] <= y.min() < model.knots_[3] < y.max() <= model.knots_[-1]
+    knots = quick(kind, y_transform=transform, location_scale=None).fit(X, y).knots_
+    assert knots[0] <= y.min() < knots[3] < y.max() <= knots[-1]
     row = model.predict_distribution(X[:1])[0]
     grid = np.linspace(*row.ppf([0.01, 0.99]), 2001)
     assert integrate.simpson(row.pdf(grid), x=grid) == pytest.approx(0.98, abs=1e-4)
@@ -68,19 +68,26 @@ def test_knot_rules(small):
     X, y = small
 
     def knots(rule):
-        return quick(K=21, knots=rule, support="data").fit(X, y).knots_
+        return (
+            quick(K=21, knots=rule, support="data", location_scale=None)
+            .fit(X, y)
+            .knots_
+        )
 
     assert_allclose(knots("uniform"), np.linspace(y.min(), y.max(), 20))
     assert_allclose(knots("quantile"), np.quantile(y, np.linspace(0, 1, 20)))
     rows = np.histogram(y, knots("tail"))[0]
-    assert max(rows[1], rows[-2]) < rows[9] / 3
+    assert max(rows[1], rows[-2]) < rows[9] / 2 > rows[-1]
+    far = quick(K=21, location_scale=None).fit(X, np.append(y[1:], 100)).knots_
+    assert np.sum((far > y.max()) & (far < 100)) >= 2  # they bridge a gap
 
 
 def test_support_rules(small):
     X, y = small
 
     def ends(y, support):
-        return quick(SPQRRegressor, support=support).fit(X, y).predict(X[:1], [0, 1])[0]
+        model = quick(SPQRRegressor, support=support, location_scale=None)
+        return model.fit(X, y).predict(X[:1], [0, 1])[0]
 
     low, high = ends(y, "auto")
     assert 0 <= low < y.min() < y.max() < high < 2 * y.max()
@@ -141,6 +148,11 @@ BAD_PARAMETERS = {
     "support": ["wide", (2, 1), 3],
     "y_transform": ["exp"],
     "zero_mass": ["yes"],
+    "point_masses": ["zero", [np.nan], [[0, 1]]],
+    "exposure": [7, "area"],
+    "categorical_features": ["all", [7], [True]],
+    "location_scale": ["location"],
+    "n_jobs": [0, "all"],
     "p_a": [1, 0, None],
     "p_b": [1],
     "c1": [3],
@@ -186,11 +198,12 @@ def test_either_end_of_the_blend_may_be_left_automatic(small):
 
 
 def test_deep_gp_recovers_a_lomax_tail_and_refuses_the_bulk():
-    data = datasets.make_lomax(8000, random_state=0)
-    X, y = data.data, data.target
+    X = np.random.default_rng(0).random((8000, 3))
+    truth = stats.lomax(1 / 0.3, scale=1 + 4 * X[:, 0])
+    y = truth.rvs(random_state=1)
     model = DeepGPRegressor(p_a=0.8, random_state=0).fit(X, y)
-    ratio = model.predict(X, [0.8, 0.99]) / data.true_quantiles(X, [0.8, 0.99])
-    assert_allclose(np.median(ratio, axis=0), 1, atol=0.1)
+    ratio = model.predict(X, [0.8, 0.99]) / truth.ppf([[0.8], [0.99]]).T
+    assert (np.median(np.abs(ratio - 1), axis=0) < 0.1).all()  # 0.3 without X
     assert model.predict_distribution(X).xi.mean() == pytest.approx(0.3, abs=0.08)
     with pytest.raises(ValueError, match="p_a=0.8"):
         model.predict(X, 0.5)

@@ -80,11 +80,8 @@ def test_sparse_output_of_an_encoder(small, kind):
 @pytest.mark.parametrize(
     ("value", "dtype", "message"),
     [
-        (np.nan, float, "Column 'b' of X contains NaN.*imputer"),
-        (pd.NA, "Int64", "Column 'b' of X contains NaN.*imputer"),
-        (None, object, "Column 'b' of X contains NaN.*imputer"),
         (np.inf, float, "Column 'b' of X contains infinity"),
-        ("oak", object, "Column 'b' of X holds text, such as 'oak'.*OneHotEncoder"),
+        ("oak", object, "Column 'b' of X holds .*text.*'oak'"),
     ],
 )
 def test_bad_values_are_traced_to_their_column(clean, kind, value, dtype, message):

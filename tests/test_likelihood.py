@@ -1,115 +1,173 @@
-"""The training loss against the predicted density, finite differences and itself."""
+"""The training losses against the predicted distributions, autograd and SciPy."""
 
 import numpy as np
 import pytest
 import torch
-from scipy import integrate, special
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
 
-from sklearn_spqrx._training.fused import FusedLikelihood
-from sklearn_spqrx._training.heads import spline_weights
-from sklearn_spqrx._training.likelihood import PlainLikelihood, soft_gp
-from sklearn_spqrx._training.losses import DensityLoss, ExcessLoss
+from sklearn_spqrx._inputs.target import Target
+from sklearn_spqrx._model.density import Family, Parameters
+from sklearn_spqrx._model.outputs import Outputs, raw_from_xi
+from sklearn_spqrx._model.scoring import Cauchy
+from sklearn_spqrx._training.likelihood import soft_gp
+from sklearn_spqrx._training.losses import (
+    Criterion,
+    DensityLoss,
+    ExcessLoss,
+    StudentLoss,
+)
+from sklearn_spqrx._training.rows import make_rows
 from sklearn_spqrx._training.settings import Tail
-from sklearn_spqrx.distributions import BlendedGP, SplineDistribution
-from sklearn_spqrx.distributions._truncated import Truncated
-from sklearn_spqrx.distributions._two_tailed import TwoTailed
-from sklearn_spqrx.distributions._weight import Blend
-from sklearn_spqrx.distributions._zero_inflated import ZeroInflated
+from sklearn_spqrx.distributions._ramp import Blend
 
 KNOTS = np.array([0, 0.3, 0.7, 1.2, 2, 3.1, 4.5, 7])
+SCORES = np.linspace(-1, 1, len(KNOTS) + 1)
 BLENDS = [Blend(0.6, 0.9, 5, 5), Blend(0.75, 0.99, 25, 5), Blend(0.5, 0.95, 3.5, 7.25)]
+MASSES = [1.0, 4.0]
+KINDS = {
+    "spline": {"n_tails": 0},
+    "bounded spline": {"n_tails": 0, "bounds": (0.2, 6.0)},
+    "upper": {},
+    "floor": {"bounds": (0.2, np.inf)},
+    "truncated": {"bounds": (0.2, 6.0), "truncated": True},
+    "both": {"n_tails": 2},
+    "masses": {"masses": MASSES},
+    "tempered": {"steepest": 1.5},
+}
+each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
 
-def batch(rows, spread=1.0, xi=None):
-    """Return logits, xi, y and weights for two networks."""
+def recorded(n, rng, masses=()):
+    """Exact, right-, left- and interval-censored values, a third of them truncated."""
+    y, how = rng.uniform(0.3, 5.9, n), rng.integers(8, size=n)
+    if masses:
+        y[::5] = rng.choice(masses, len(y[::5]))
+    low = np.select([how == 1, how == 2], [-np.inf, y - rng.random(n)], y)
+    high = np.select([how == 0, how == 2], [np.inf, y + rng.random(n)], y)
+    above = np.where(rng.random(n) < 1 / 3, y * rng.random(n), -np.inf)
+    return Target(np.maximum(low, above), high, above)
+
+
+def problem(
+    n, spread, blend, xi_range, costs=(0, 0), n_tails=1, masses=(), truncated=False,
+    bounds=(-np.inf, np.inf), steepest=np.inf,
+):  # fmt: skip
+    """Return a criterion, outputs and rows for two networks, the target and its law."""
     rng = np.random.default_rng(0)
-    logits = spread * rng.normal(size=(2, rows, len(KNOTS) + 1))
-    shapes = rng.uniform(-0.6, 1.2, (2, rows, 1))
-    if xi is not None:
-        shapes[:] = xi
-    y, weight = rng.uniform(0, 7, (2, rows)), rng.uniform(0.5, 2, (2, rows))
-    logits, shapes, y, weight = map(torch.tensor, (logits, shapes, y, weight))
-    return logits.requires_grad_(), shapes.requires_grad_(), y, weight
+    outputs = Outputs(SCORES, True, len(masses), n_tails, xi_range)
+    raw = spread * rng.normal(size=(2, n, outputs.xi.stop))
+    raw[..., outputs.bump] *= 0.2
+    target = recorded(2 * n, rng, masses)
+    rows = make_rows(target, rng.uniform(0.5, 2, 2 * n))
+    rows["floor"], rows["ceiling"] = bounds
+    for m, value in enumerate(masses):
+        rows["atoms"] |= ((target.low <= value) & (value <= target.high)) << m
+        rows["atoms_seen"] |= (value >= target.above) << m
+    on_mass = target.exact & np.isin(target.low, masses)
+    rows["low"][on_mass], rows["high"][on_mass] = np.inf, -np.inf
 
-
-@pytest.mark.parametrize("truncated", [False, True])
-@pytest.mark.parametrize("xi", [None, 0.0, 1e-6, -0.95])
-@pytest.mark.parametrize("blend", BLENDS)
-def test_kernel_equals_plain_torch(blend, xi, truncated):
-    results = []
-    for kind in (PlainLikelihood, FusedLikelihood):
-        logits, shapes, y, weight = batch(200, spread=2.0, xi=xi)
-        likelihood = kind(np.stack([KNOTS, KNOTS * 1.5]), blend, truncated)
-        loss = likelihood(logits, shapes, y, weight, 100.0)
-        total = loss @ torch.tensor([1.0, 2.0]).double()
-        results.append([loss.detach(), *torch.autograd.grad(total, [logits, shapes])])
-    for plain, fused in zip(*results, strict=True):
-        np.testing.assert_allclose(fused, plain, rtol=1e-5, atol=1e-5)
-
-
-@pytest.mark.parametrize("kind", [PlainLikelihood, FusedLikelihood])
-@pytest.mark.parametrize("xi", [None, 0.0])
-@pytest.mark.parametrize("blend", [None, *BLENDS[::2]])
-def test_gradcheck_through_a_and_b(kind, blend, xi):
-    logits, shapes, y, weight = batch(7, xi=xi)
-    likelihood = kind(np.stack([KNOTS, KNOTS]), blend, False)
-    if blend:  # one y in the bulk, four across the blend and two in the tail
-        inside = blend.p_a + (blend.p_b - blend.p_a) * np.array([0.1, 0.4, 0.6, 0.9])
-        weights = spline_weights(logits).detach()
-        levels = [0.3, *inside, blend.p_b + 0.01, 0.999]
-        y = torch.tensor(
-            np.stack(
-                [SplineDistribution(KNOTS, w).ppf(levels) for w in weights.numpy()]
-            )
-        )
-    assert torch.autograd.gradcheck(
-        lambda logits, shapes: likelihood(logits, shapes, y, weight, 100.0),
-        (logits, shapes),
+    blend = blend if n_tails else None
+    settings = (
+        blend,
+        None,
+        list(masses),
+        Cauchy(0, 1),
+        truncated,
+        bounds,
+        True,
+        False,
+        steepest,
     )
-
-
-@pytest.mark.parametrize("fused", [False, True])
-@pytest.mark.parametrize("kind", ["spline", "upper", "truncated", "both", "zeros"])
-def test_trained_density_is_the_predicted_one(kind, fused):
-    rng, n, K = np.random.default_rng(1), 300, len(KNOTS) + 1
-    blend, n_tails = BLENDS[0], {"spline": 0, "both": 2}.get(kind, 1)
-    raw = 0.2 * rng.normal(size=(n, K + (kind == "zeros") + n_tails))
-    y = rng.uniform(0, 7, n) * (rng.random(n) < (0.5 if kind == "zeros" else 1))
-    xi = special.expit(raw[:, -2:]) / 2
-
-    dist = SplineDistribution(KNOTS, special.softmax(raw[:, :K], axis=1))
-    tail = None
-    if n_tails:
-        dist = BlendedGP(dist, xi[:, -n_tails], p_a=0.6, p_b=0.9, c1=5, c2=5)
-        tail = Tail(blend, (0, 0.5), 0, 0, False, n_tails, None, kind == "truncated")
-    if kind == "truncated":
-        dist = Truncated(dist, KNOTS[-1])
-    elif kind == "both":
-        dist = TwoTailed(dist, xi[:, 1])
-    elif kind == "zeros":
-        dist = ZeroInflated(dist, special.expit(raw[:, K]))
-
+    decoded = outputs.decode(raw.reshape(2 * n, -1).copy())
+    dist = Family(outputs, KNOTS, *settings).distribution(Parameters(decoded, 0, 1, 1))
     criterion = DensityLoss(
-        KNOTS[None], np.zeros((1, K)), False, kind == "zeros", tail, fused
+        KNOTS, outputs, blend and Tail(blend, *costs, truncated, steepest)
     )
-    coded = np.where(y == 0, -np.inf, y)
-    loss = criterion(*(torch.tensor(a[None]) for a in (raw, coded, np.ones(n))))
-    assert loss.item() == pytest.approx(-dist.logpdf(y).sum(), rel=1e-7)
+    return criterion, raw, rows.reshape(2, n), target, dist
+
+
+def with_gradient(criterion, raw, rows, kind=None):
+    """Return losses and gradient from the kernel, or from ``kind``'s own method."""
+    columns = np.ascontiguousarray(raw.transpose(0, 2, 1))
+    by_raw = np.empty_like(columns)
+    losses = (kind or type(criterion)).of_columns(criterion, columns, rows, by_raw)
+    return losses, by_raw.transpose(0, 2, 1)
+
+
+def assert_kernel_equals_autograd(criterion, raw, rows):
+    compiled = with_gradient(criterion, raw, rows)
+    plain = with_gradient(criterion, raw, rows, Criterion)
+    assert_allclose(compiled[0], plain[0], rtol=1e-5, atol=1e-5)
+    n = rows.shape[1]  # the gradients are those of a mean
+    assert_allclose(n * compiled[1], n * plain[1], rtol=1e-4, atol=1e-4)
+
+
+@each_kind
+@pytest.mark.parametrize("blend", BLENDS)
+def test_kernel_equals_plain_torch(kind, blend):
+    found = problem(200, 1.5, blend, (-0.3, 1.2), (0.1, 100), **kind)
+    assert_kernel_equals_autograd(*found[:3])
+
+
+@pytest.mark.parametrize("xi", [0.0, 1e-6, -0.95])
+@pytest.mark.parametrize("xi_range", [(-1, 1), (-1, np.inf)])
+def test_kernel_equals_plain_torch_at_awkward_xi(xi, xi_range):
+    criterion, raw, rows, *_ = problem(200, 1.5, BLENDS[0], xi_range, (0, 100))
+    raw[..., -1] = raw_from_xi(xi, xi_range)
+    rows["high"] = rows["low"] = np.clip(rows["high"], 0.3, 6.9)
+    assert_kernel_equals_autograd(criterion, raw, rows)
+
+
+@pytest.mark.parametrize(
+    "kind", [own for own in KINDS.values() if "steepest" not in own]
+)
+def test_gradient_by_finite_differences(kind):
+    criterion, raw, rows, *_ = problem(40, 0.7, BLENDS[0], (-0.2, 1), (0, 100), **kind)
+    gradient = with_gradient(criterion, raw, rows)[1]
+    for k, step in enumerate(1e-6 * np.eye(raw.shape[2])):
+        up, down = (with_gradient(criterion, raw + s, rows)[0] for s in (step, -step))
+        slope = (up - down) / 2e-6 * rows["weight"] / 40
+        assert_allclose(gradient[..., k], slope, atol=1e-6, rtol=1e-4)
+
+
+@each_kind
+def test_trained_likelihood_is_the_predicted_one(kind):
+    criterion, raw, rows, y, dist = problem(150, 0.2, BLENDS[0], (0, 0.5), **kind)
+    before, start = (np.nextafter(values, -np.inf) for values in (y.low, y.above))
+    found = np.where(y.exact, dist.pdf(y.low), dist.cdf(y.high) - dist.cdf(before))
+    expected = -np.log(found / dist.sf(start))
+    for method in (DensityLoss.of_columns, Criterion.of_columns):
+        losses = method(criterion, raw.transpose(0, 2, 1).copy(), rows)
+        assert_allclose(losses.ravel(), expected, atol=1e-7)
 
 
 def test_l1_term_and_validity_penalty_apply_in_training_only():
-    logits, shapes, y, weight = batch(320, spread=3.0)
-    raw, knots = torch.cat([logits, shapes], 2).detach(), np.stack([KNOTS, KNOTS])
+    def losses(*costs):
+        criterion, raw, rows, _, dist = problem(320, 3.0, BLENDS[0], (-1, 1), costs)
+        return (
+            with_gradient(criterion, raw, rows)[0],
+            criterion.of_rows(raw[0], rows[0]),
+            dist,
+        )
 
-    def loss(xi_l1, penalty, training=True):
-        tail = Tail(BLENDS[0], (-1, 1), xi_l1, penalty)
-        criterion = DensityLoss(knots, np.zeros((2, 9)), False, False, tail, True)
-        return criterion.train(training)(raw, y, weight).numpy()
+    plain, _, dist = losses(0, 0)
+    assert_allclose((losses(0.5, 0)[0] - plain).ravel(), 0.5 * np.abs(dist.xi), 1e-6)
+    assert losses(0, 100)[0].sum() > plain.sum() + 1
+    assert_allclose(losses(0.5, 100)[1], plain[0], 1e-4, 1e-4)
 
-    l1 = (weight * torch.tanh(shapes[..., 0] / 2).abs()).sum(1).detach().numpy()
-    np.testing.assert_allclose(loss(0.5, 0) - loss(0, 0), 0.5 * l1)
-    assert (loss(0, 100) > loss(0, 0) + 1).all()
-    np.testing.assert_array_equal(loss(0.5, 100, training=False), loss(0, 0))
+
+def test_student_loss_is_that_of_scipy():
+    rng = np.random.default_rng(0)
+    y, raw = recorded(300, rng), rng.normal(size=(1, 300, 2))
+    rows, law = (
+        make_rows(y, rng.random(300))[None],
+        stats.t(4, raw[0, :, 0], np.exp(raw[0, :, 1])),
+    )
+    found = np.where(y.exact, law.pdf(y.low), law.sf(y.low) - law.sf(y.high))
+    losses = StudentLoss().of_rows(raw[0], rows[0])
+    assert_allclose(losses, -np.log(found / law.sf(y.above)), atol=1e-5)
+    assert_kernel_equals_autograd(StudentLoss(), raw, rows)
 
 
 @pytest.mark.parametrize("xi", [-0.999, -0.6, -0.2])
@@ -120,11 +178,7 @@ def test_passing_the_end_of_a_bounded_tail_gains_no_mass(xi):
 
 
 def test_excess_loss_uses_the_orthogonal_parameters():
-    from scipy.stats import genpareto
-
     y, nu, xi = np.array([0.1, 1.0, 7.0]), 1.7, 0.25
     raw = torch.tensor([[[np.log(nu), special.logit(xi)]] * 3])
-    loss = ExcessLoss((0, 1))(raw, torch.tensor(y[None]), torch.ones(1, 3))
-    assert -loss.item() == pytest.approx(
-        genpareto(xi, 0, nu / (1 + xi)).logpdf(y).sum()
-    )
+    losses = ExcessLoss((0, 1))(raw, make_rows(Target.of(y), np.ones(3))[None])
+    assert_allclose(-losses[0], stats.genpareto(xi, 0, nu / (1 + xi)).logpdf(y))

@@ -126,3 +126,11 @@ def test_weights_reach_the_scorers_through_metadata_routing(small):
     for name, scorer in SCORING.items():
         expected = scorer(results["estimator"][0], X[1:150:2], y[1:150:2])
         assert results[f"test_{name}"][0] == pytest.approx(expected)
+
+
+def test_pooled_return_levels_of_the_truth(small):
+    X, model = small[0], ExactGP(0.2)
+    found = metrics.return_levels(model, X, [10, 100], pooled=True)
+    assert_allclose(model.truth(X).sf(found[:, None]).sum(axis=1), [0.1, 0.01])
+    level = metrics.return_levels(model, X, 100, events_per_period=12, pooled=True)
+    assert model.truth(X).sf(level).mean() == pytest.approx(1 / 1200)

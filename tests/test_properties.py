@@ -8,12 +8,24 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sklearn_spqrx.distributions import BlendedGP, SplineDistribution
+from sklearn_spqrx.distributions._placed import PlacedSpline
+from sklearn_spqrx.distributions._point_masses import PointMasses
+from sklearn_spqrx.distributions._scaled import Scaled
 from sklearn_spqrx.distributions._transformed import Transformed
 from sklearn_spqrx.distributions._truncated import Truncated
 from sklearn_spqrx.distributions._two_tailed import TwoTailed
-from sklearn_spqrx.distributions._zero_inflated import ZeroInflated
 
-KINDS = ["spline", "blend", "both", "zeros", "truncated", "sqrt", "log"]
+KINDS = [
+    "spline",
+    "blend",
+    "both",
+    "zeros",
+    "truncated",
+    "sqrt",
+    "log",
+    "placed",
+    "scaled",
+]
 LEVELS = special.expit(np.linspace(-12, 12, 201))
 each_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -25,6 +37,9 @@ def distributions(draw, kind, heaviest=1.5):
     size = len(knots) + 1
     logits = draw(st.lists(st.floats(-4, 4), min_size=size, max_size=size))
     dist = SplineDistribution(knots, special.softmax(logits))
+    if kind == "placed":
+        low, high = 1 + 2 * dist.ppf([draw(st.floats(0, 0.4)), draw(st.floats(0.6, 1))])
+        dist = PlacedSpline(knots, dist.weights, 1, 2, (low, high))
     if kind == "spline":
         return dist
     # On a log scale any heavy tail overflows, and has no moments.
@@ -43,10 +58,12 @@ def distributions(draw, kind, heaviest=1.5):
     if kind == "both":
         return TwoTailed(dist, draw(shapes))
     if kind == "zeros":
-        return ZeroInflated(dist, draw(st.floats(0.01, 0.9)))
+        return PointMasses(dist, [0], [draw(st.floats(0.01, 0.9))])
     if kind == "truncated":
         return Truncated(dist, knots[-1])
-    return dist if kind == "blend" else Transformed(dist, kind)
+    if kind == "scaled":
+        return Scaled(dist, draw(st.floats(0.1, 3)))
+    return dist if kind in ("blend", "placed") else Transformed(dist, kind)
 
 
 def quadrature(dist, function, start=0.0):
@@ -110,3 +127,21 @@ def test_samples_follow_the_cdf(kind, data, seed):
     assert np.mean(sample == 0) == pytest.approx(atom, abs=0.05)
     uniform = (dist.cdf(sample[sample != 0]) - atom) / (1 - atom)
     assert stats.kstest(uniform, "uniform").pvalue > 1e-4
+
+
+@each_kind
+@settings(max_examples=8)
+@given(data=st.data(), low=st.floats(0.05, 0.95), high=st.floats(0.01, 6))
+def test_a_layer_is_the_integral_of_the_survival_function(kind, data, low, high):
+    dist = data.draw(distributions(kind))
+    attachment, top = dist.ppf(low), dist.isf((1 - low) * 10**-high)
+    edges = np.append(dist.ppf(LEVELS), np.linspace(attachment, min(top, 30), 2000))
+    edges = np.unique(
+        np.append(edges, dist.isf(np.geomspace(1e-8, 1, 400))).clip(attachment, top)
+    )
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    half = np.diff(edges)[:, None] / 2
+    integral = np.sum(half * weights * dist.sf(edges[:-1, None] + half * (1 + nodes)))
+    assert_allclose(
+        dist.layer_mean(attachment, top - attachment), integral, 1e-6, 1e-12
+    )

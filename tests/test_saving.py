@@ -16,7 +16,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, _saving, metrics
+from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, metrics
+from sklearn_spqrx._model import saving
 
 EXTENDED = {
     "zero_mass": True,
@@ -89,7 +90,7 @@ def test_another_process_predicts_bit_for_bit(small, models):
 
 def test_a_newer_format_is_refused(models, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(_saving, "FORMAT_VERSION", 99)
+        future.setattr(saving, "FORMAT_VERSION", 99)
         dumps = [pickle.dumps(model) for model in models]
     for dumped in dumps:
         with pytest.raises(ValueError, match="format 99.*Upgrade"):
@@ -103,7 +104,7 @@ def test_a_parameter_younger_than_the_file_takes_its_default(fitted):
     assert older.get_params() == fitted.get_params()
 
 
-@pytest.mark.parametrize("version", range(1, _saving.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
 def test_models_of_every_released_format_predict_as_they_did(version):
     path = Path(__file__).with_name("saved_models") / f"format_{version}.pickle"
     saved = pickle.loads(path.read_bytes())
@@ -116,3 +117,17 @@ def test_models_of_every_released_format_predict_as_they_did(version):
     interval = models["bootstrap"].confidence_interval(X, lambda d: d.xi)
     assert_allclose(interval, saved["interval"], 1e-9)
     assert_allclose(saved["view"].predict(X), saved["quantiles"]["spqrx"][:, -1], 1e-9)
+    if version > 1:
+        (model, table, y), (quantiles, score) = saved["table"], saved["table answers"]
+        assert_allclose(model.predict(table, saved["levels"]), quantiles, 1e-9)
+        assert_allclose(model.score(table, y), score, 1e-9)
+
+
+def test_a_model_of_format_1_can_be_saved_again_and_refitted(small):
+    path = Path(__file__).with_name("saved_models") / "format_1.pickle"
+    saved = pickle.loads(path.read_bytes())
+    for name, model in pickle.loads(pickle.dumps(saved["models"])).items():
+        found = model.predict(saved["X"], saved["levels"])
+        assert_allclose(found, saved["quantiles"][name], 1e-9)
+    model = saved["models"]["spqrx"].fit(*small)
+    assert np.corrcoef(model.predict(small[0]), small[0][:, 0])[0, 1] > 0.8

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import ESTIMATORS, quick
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import NotFittedError
@@ -15,7 +16,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, datasets, predict_distribution
+from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, predict_distribution
 
 GRID = {
     "K": [8, 12],
@@ -60,10 +61,12 @@ def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
 @pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
 @pytest.mark.parametrize("support", ["auto", "data"])
 def test_cross_validation_on_bounded_data_is_near_the_true_likelihood(kind, support):
-    data = datasets.make_bounded_gp(900, random_state=0)
-    scores = cross_val_score(quick(kind, support=support), data.data, data.target, cv=3)
-    truth = data.true_distribution(data.data).logpdf(data.target).mean()
-    assert_allclose(scores, truth, atol=0.2)
+    X = np.random.default_rng(0).random((900, 3))
+    truth = stats.genpareto(-0.4, scale=20 ** X[:, 0])
+    y = truth.rvs(random_state=1)
+    scores = cross_val_score(quick(kind, support=support), X, y, cv=3)
+    by_fold = truth.logpdf(y).reshape(3, -1).mean(axis=1)
+    assert_allclose(scores, by_fold, atol=0.2)  # ignoring X loses 0.4
 
 
 @pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])

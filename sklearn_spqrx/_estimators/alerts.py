@@ -1,39 +1,36 @@
 """Warnings about fits that finish but deserve a second look."""
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
+from .._inputs.summaries import effective_rows
+from .._training.settings import Options, Trained
 from ..distributions._numerics import Floats
 
 _MIN_TAIL_ROWS = 20
-_POINT_MASS = 0.05
 
 
-def point_mass(y: Floats, weight: Floats) -> list[Warning]:
-    """Report a value that is far more common than its neighbours, unlike rounding."""
-    values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
-    share = np.bincount(group, weight) / weight.sum()
-    padded = np.pad(share, 1)
-    alone = share > 5 * np.maximum(padded[:-2], padded[2:])
-    share = np.where(alone & (counts >= 10), share, 0.0)
-    if share.max() < _POINT_MASS:
+def training(runs: list[Trained], options: Options) -> list[Warning]:
+    """Refuse a run that diverged, and report one that was cut short."""
+    if any(run.diverged for run in runs):
+        raise RuntimeError(
+            "Training diverged: the loss stayed non-finite, or far above its "
+            f"start. Lower learning_rate (now {options.learning_rate:g}), or look "
+            "for wild values in y."
+        )
+    if all(run.converged for run in runs):
         return []
-    value = values[share.argmax()]
-    remedy = (
-        "Set zero_mass=True to model it."
-        if value == 0 == values[0]
-        else "Model those rows apart; zero_mass=True does so for a lowest value of 0."
-    )
     return [
-        UserWarning(
-            f"y has a point mass: {share.max():.0%} of it equals {value:g}, which a "
-            f"density cannot describe. {remedy}"
+        ConvergenceWarning(
+            f"Training stopped at max_epochs={options.max_epochs}, before the "
+            "validation loss had settled. Raise max_epochs."
         )
     ]
 
 
 def thin_tail(weight: Floats, p_a: float) -> list[Warning]:
     """Report that too few rows, counted by effective sample size, lie above p_a."""
-    rows = (1 - p_a) * weight.sum() ** 2 / (weight**2).sum()
+    rows = (1 - p_a) * effective_rows(weight)
     if rows >= _MIN_TAIL_ROWS:
         return []
     return [

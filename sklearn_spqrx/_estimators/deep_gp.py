@@ -1,26 +1,41 @@
 """The two-step baseline: a quantile network, then a GP network for the excesses."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_real
-from .._tables import chunks
-from .._training import excess
-from .._training.settings import Sample, Trained
-from ..distributions import Distribution, GeneralizedPareto
+from .._inputs import response
+from .._inputs.checks import check_real
+from .._inputs.dataset import Dataset
+from .._inputs.folds import renumber
+from .._inputs.summaries import centre_and_scale, weighted_quantiles
+from .._inputs.tables import chunks
+from .._inputs.target import Target, exact_values
+from .._model.peaks import SCORED_LEVELS, PeaksModel
+from .._model.placement import Window
+from .._training.rows import make_rows
+from .._training.settings import Sample
 from ..distributions._numerics import Floats
-from ..distributions._tail_only import TailOnly
-from ..distributions._transformed import Transformed
-from . import alerts, response
-from .base import Job, NeuralRegressor
+from . import alerts
+from .base import NeuralRegressor, Refit
 from .options import check_xi_range, training_options
-from .scaling import centre_and_scale, weighted_quantiles
 
-_SCORED_LEVELS = np.array([[0.99], [0.995], [0.999]])
+
+def _excesses(sample: Sample, above: Floats) -> tuple[Sample, float]:
+    """Return the rows above the threshold, in a unit that is about their scale."""
+    rows = np.flatnonzero(above > 0)
+    if len(rows) < 2:  # `thin_tail` warns; the nearest rows still give a scale
+        rows = np.argsort(above)[-2:]
+        above = np.maximum(np.abs(above), 1e-6)
+    weight = sample.rows["weight"][rows] / sample.rows["weight"][rows].mean()
+    unit = float(weighted_quantiles(above[rows], weight, 1 - np.exp(-1)))
+    groups = None
+    if sample.groups is not None and np.ptp(sample.groups[rows]):
+        groups = renumber(sample.groups[rows])
+    found = make_rows(Target.of(above[rows] / unit), weight)
+    return replace(sample, inputs=sample.inputs[rows], rows=found, groups=groups), unit
 
 
 class DeepGPRegressor(NeuralRegressor):
@@ -30,7 +45,8 @@ class DeepGPRegressor(NeuralRegressor):
     loss. A second fits a GP to the excesses, through the orthogonal parameters
     sigma (1 + xi) and xi. The model says nothing below u, and refuses lower levels.
 
-    Parameters and attributes that are not listed are those of `SPQRRegressor`.
+    Parameters that are not listed are those of `SPQRRegressor`. It chooses nothing from
+    the data, has no ``validation_``, and needs exact values of y.
 
     Parameters
     ----------
@@ -53,6 +69,7 @@ class DeepGPRegressor(NeuralRegressor):
         activation: str = "silu",
         y_transform: str | None = None,
         xi_range: tuple[float, float] = (-0.75, 3),
+        categorical_features: Any = "from_dtype",
         quantile: float = 0.99,
         n_networks: int | str = "auto",
         alpha: float = 1.0,
@@ -71,6 +88,7 @@ class DeepGPRegressor(NeuralRegressor):
         self.activation = activation
         self.y_transform = y_transform
         self.xi_range = xi_range
+        self.categorical_features = categorical_features
         self.quantile = quantile
         self.n_networks = n_networks
         self.alpha = alpha
@@ -83,80 +101,53 @@ class DeepGPRegressor(NeuralRegressor):
         self.verbose = verbose
         self.random_state = random_state
 
-    def _plan(
-        self, sample: Sample, state: dict[str, Any], n_rows: int, n_networks: int
-    ) -> Job:
-        p_a, shape = check_real("p_a", self.p_a, 0, 1), (n_rows, sample.X.shape[1])
-        if p_a > _SCORED_LEVELS.min():
+    def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
+        from .._training import excess
+
+        p_a, xi_range = check_real("p_a", self.p_a, 0, 1), check_xi_range(self.xi_range)
+        if p_a > SCORED_LEVELS.min():
             raise ValueError(
-                f"p_a must be at most {_SCORED_LEVELS.min()}, the lowest level that "
+                f"p_a must be at most {SCORED_LEVELS.min()}, the lowest level that "
                 f"score looks at; got {p_a}."
             )
-        options = training_options(self.get_params(), shape, 2, n_networks)
-        response.check_domain(sample.y, state["transform"])
-        z = response.forward(sample.y, state["transform"])
-        centre = float(weighted_quantiles(z, sample.weight, p_a))
-        _, scale = centre_and_scale(z, sample.weight)
-        state.update(p_a=p_a, centre=centre, scale=scale)
-        return Job(
-            replace(sample, y=(z - centre) / scale),
-            options,
-            state,
-            check_xi_range(self.xi_range),
-            alerts.thin_tail(sample.weight, p_a),
+        y = exact_values(data.target, "DeepGPRegressor")
+        response.check_domain(y, self.y_transform)
+        z = response.forward(y, self.y_transform)
+        centre = float(weighted_quantiles(z, data.weight, p_a))
+        _, scale = centre_and_scale(z, data.weight)
+        encoding, inputs = data.encode(with_detail=True)
+        rows = make_rows(Target.of((z - centre) / scale), data.weight)
+        sample = Sample(inputs, encoding.owners, rows, data.groups, data.seed)
+
+        shape = refit.n_rows or len(y), inputs.shape[1]
+        options = training_options(self.get_params(), shape, 2, refit.n_networks)
+        first = excess.fit_threshold(sample, options, p_a)
+        alerts.training([first], options)
+        above = rows["low"].copy()
+        for part, some in chunks(inputs):
+            above[part] -= first.networks.mean(some.astype(float), np.asarray)[:, 0]
+        sample, unit = _excesses(sample, above)
+        options = training_options(
+            self.get_params(), sample.inputs.shape, 2, refit.n_networks
         )
+        second = excess.fit_excess(sample, options, xi_range)
+        found = alerts.training([first, second], options)
 
-    def _train(self, jobs: Sequence[Job]) -> list[Trained]:
-        return [self._train_both(job) for job in jobs]
-
-    def _train_both(self, job: Job) -> Trained:
-        sample = job.sample
-        first = excess.fit_threshold(sample, job.options, job.state["p_a"])
-        if first.diverged:
-            return first
-        above = sample.y.copy()
-        for chunk, some in chunks(sample.X):
-            above[chunk] -= excess.predict_threshold(first.network, some)
-        rows = np.flatnonzero(above > 0)
-        if len(rows) < 2:  # `thin_tail` has warned; the nearest rows still give a scale
-            rows = np.argsort(above)[-2:]
-            above = np.maximum(np.abs(above), 1e-6)
-        weight = sample.weight[rows] / sample.weight[rows].mean()
-        unit = float(weighted_quantiles(above[rows], weight, 1 - np.exp(-1)))
-        shape = len(rows), sample.X.shape[1]
-        second = excess.fit_excess(
-            Sample(sample.X[rows], above[rows] / unit, weight, sample.seed),
-            training_options(self.get_params(), shape, 2, job.options.n_networks),
-            job.tail,
+        self._keep_history(first.history + second.history)
+        self.model_ = PeaksModel(
+            encoding,
+            first.networks,
+            second.networks,
+            *(xi_range, p_a, centre, scale, unit, self.y_transform),
+            Window.of(inputs),
         )
-        return Trained(
-            {"threshold": first.network, "excess": second.network, "unit": unit},
-            first.history + second.history,
-            first.converged and second.converged,
-            second.diverged,
+        some = data.values[:: len(y) // 256 + 1]
+        xi = self.model_.parameters(some, np.ones(len(some)))[2]
+        return (
+            found
+            + alerts.thin_tail(data.weight, p_a)
+            + alerts.xi_at_bound(xi, xi_range)
         )
-
-    def _outputs(self, inputs: Floats) -> tuple[Floats, ...]:
-        network, scale = self.state_["network"], self.state_["scale"]
-        u = excess.predict_threshold(network["threshold"], inputs)
-        sigma, xi = excess.predict_excess(network["excess"], inputs)
-        return self.state_["centre"] + scale * u, scale * network["unit"] * sigma, xi
-
-    def _distribution(self, *outputs: Floats) -> Distribution:
-        u, sigma, xi = outputs
-        transform = self.state_["transform"]
-        if transform == "sqrt":
-            u = np.maximum(u, 0.0)
-        dist = TailOnly(GeneralizedPareto(u, sigma, xi), self.state_["p_a"])
-        return Transformed(dist, transform) if transform else dist
-
-    def _review(self, job: Job) -> list[Warning]:
-        some = job.sample.X[:: len(job.sample.X) // 256 + 1]
-        return alerts.xi_at_bound(self._outputs(some.astype(float))[2], job.tail)
-
-    def _row_scores(self, dist: Distribution, y: Floats) -> Floats:
-        error = y - dist.ppf(_SCORED_LEVELS)
-        return -(error * (_SCORED_LEVELS - (error < 0))).mean(axis=0)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return minus the mean pinball loss at the levels 0.99, 0.995 and 0.999.

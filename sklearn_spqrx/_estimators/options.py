@@ -5,16 +5,20 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import torch
 
-from .._checks import check_choice, check_integer, check_real
-from .._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
-from .._training.network import ACTIVATIONS
+from .._inputs.checks import check_choice, check_integer, check_real, is_auto
+from .._model.network import ACTIVATIONS
 from .._training.settings import RECIPES, Options
+from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
+
+# The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
+_LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.04, 64, 3), (0.01, 128, 3))
+_LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
+_LEAST_ABOVE = 25  # rows above a level, for it to be a candidate
 
 
 def _resolve(value: Any, automatic: Any) -> Any:
-    return automatic if isinstance(value, str) and value == "auto" else value
+    return automatic if is_auto(value) else value
 
 
 def basis_size(K: Any, n_rows: int) -> int:
@@ -23,13 +27,20 @@ def basis_size(K: Any, n_rows: int) -> int:
     return check_integer("K", _resolve(K, automatic), 3, MAX_K)
 
 
-def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> tuple[Any, Any]:
-    """Return p_a and p_b. With few rows, xi needs a blend that starts low."""
-    start = float(np.clip(1 - 0.45 * (1000 / n_rows) ** 0.12, 0.55, 0.9))
+def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> list[tuple[Any, Any]]:
+    """Return the candidates for p_a and p_b, from the lowest up."""
+    lowest = float(np.clip(1 - 0.45 * (1000 / n_rows) ** 0.12, 0.55, 0.9))
+    starts = [lowest] + [
+        level
+        for level in _LEVELS
+        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= _LEAST_ABOVE
+    ]
     if isinstance(p_b, Real):
-        start = min(start, check_real("p_b", p_b, 0, 1) ** 3)
-    p_a = check_real("p_a", _resolve(p_a, start), 0, 1)
-    return p_a, _resolve(p_b, 1 - (1 - p_a) / 5)
+        highest = check_real("p_b", p_b, 0, 1) ** 3
+        starts = [level for level in starts if level < highest] or [highest]
+    if not is_auto(p_a):
+        starts = [check_real("p_a", p_a, 0, 1)]
+    return [(start, _resolve(p_b, round(1 - (1 - start) / 5, 15))) for start in starts]
 
 
 def check_xi_range(xi_range: Any) -> tuple[float, float]:
@@ -46,44 +57,44 @@ def check_xi_range(xi_range: Any) -> tuple[float, float]:
     )
 
 
-def _check_device(device: Any) -> str:
-    try:
-        torch.empty(0, device=device)
-    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
-        raise ValueError(
-            f"device={device!r} is not available ({error}). Use device='cpu'."
-        ) from None
-    return str(torch.device(device or "cpu"))
-
-
 def training_options(
-    params: dict[str, Any], shape: tuple[int, int], n_outputs: int, n_networks: int
+    params: dict[str, Any],
+    shape: tuple[int, int],
+    n_outputs: int,
+    n_networks: int,
+    rung: int = 0,
 ) -> Options:
     """Return the settings for data of this shape; ``n_networks`` stands for "auto"."""
-    n_rows, n_features = shape
+    from .._training.isolation import check_device
+
+    (n_rows, n_features), (alpha, n_h, patient) = shape, _LADDER[rung]
 
     def integer(name: str, high: float = math.inf, automatic: Any = "auto") -> int:
         return check_integer(name, _resolve(params[name], automatic), 1, high)
 
     # Batches grow with the data, and patience shrinks as an epoch gets more steps.
-    batch_size = integer("batch_size", automatic=min(round(3 * n_rows**0.5), 2048))
+    published = params.get("recipe") == "published"
+    batch_size = 500 if published else min(round(3 * n_rows**0.5), 2000)
+    batch_size = integer("batch_size", automatic=batch_size)
     steps = max(0.8 * n_rows / batch_size, 1)
+    patience = 20 if published else int(np.clip(36 / steps**0.5, 2, 25))
     options = Options(
         n_rows=n_rows,
         n_networks=integer("n_networks", 1000, n_networks),
-        n_h=integer("n_h", MAX_WIDTH),
+        n_h=integer("n_h", MAX_WIDTH, n_h),
         n_layers=integer("n_layers", 100),
         activation=check_choice("activation", params["activation"], ACTIVATIONS),
         recipe=RECIPES[check_choice("recipe", params.get("recipe", "tuned"), RECIPES)],
-        alpha=check_real("alpha", params["alpha"], 0, closed=True),
+        alpha=check_real("alpha", _resolve(params["alpha"], alpha), 0, closed=True),
         learning_rate=check_real("learning_rate", params["learning_rate"], 0),
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
-        patience=integer("patience", automatic=int(np.clip(36 / steps**0.5, 2, 25))),
+        patience=integer("patience", automatic=patient * patience),
+        finishing_patience=integer("patience", automatic=max(patience // 3, 1)),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),
-        device=_check_device(params["device"]),
+        device=check_device(params["device"]),
         verbose=bool(params["verbose"]),
     )
     across = n_features + (options.n_layers - 1) * options.n_h + n_outputs
@@ -99,3 +110,20 @@ def training_options(
         "Lower batch_size, n_h, K or n_networks.",
     )
     return options
+
+
+def pretraining(params: dict[str, Any]) -> dict[str, int]:
+    """Return how the authors' code pretrains, for the settings left on "auto"."""
+    own = {"batch_size": 32, "patience": 5} if params["recipe"] == "published" else {}
+    return {name: value for name, value in own.items() if is_auto(params[name])}
+
+
+def ladder(
+    params: dict[str, Any], shape: tuple[int, int], n_outputs: int, n_networks: int
+) -> list[Options]:
+    """Return the settings among which a fit chooses; one, unless alpha is "auto"."""
+    climbs = is_auto(params["alpha"]) and params["recipe"] != "published"
+    return [
+        training_options(params, shape, n_outputs, n_networks, rung)
+        for rung in range(len(_LADDER) if climbs else 1)
+    ]

@@ -1,27 +1,26 @@
-"""The steps that SPQR and SPQRx share; they differ in `_tail` and `_with_tail`."""
+"""The steps that SPQR and SPQRx share; they differ in `_plan_tail` and `_review`."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.parallel import Parallel, delayed
 
-from .._checks import check_choice
-from .._training.density import fit_density, predict_density
-from .._training.settings import Sample, SplineSample, Tail, Trained
-from ..distributions import Distribution, SplineDistribution
+from .._inputs import response
+from .._inputs.checks import check_choice, check_integer, is_auto
+from .._inputs.dataset import Dataset
+from .._inputs.encoding import Encoding
+from .._model.density import DensityModel
+from .._model.placement import Window
+from .._training.rows import response_rows
+from .._training.settings import KnotPlan, Plan, Sample
 from ..distributions._numerics import Floats
-from ..distributions._transformed import Transformed
-from ..distributions._zero_inflated import ZeroInflated
-from . import alerts, response
-from .base import Job, NeuralRegressor
-from .knots import KNOT_RULES, marginal_weights, place_knots
-from .options import basis_size, training_options
-from .outliers import tame
-from .scaling import centre_and_scale
+from . import alerts
+from .base import NeuralRegressor, Refit
+from .options import basis_size, ladder
 
-_FLOOR = 1e-6
+_FORMS = [None, "scale", "both"]
 
 PUBLISHED = {
     "K": 25,
@@ -31,6 +30,8 @@ PUBLISHED = {
     "knots": "quantile",
     "support": "data",
     "recipe": "published",
+    "location_scale": None,
+    "alpha": 1.0,
     "n_networks": 1,
     "learning_rate": 1e-3,
     "batch_size": 128,
@@ -47,96 +48,104 @@ class SplineRegressor(NeuralRegressor):
     knots: str
     support: Any
     zero_mass: bool
+    point_masses: Any
+    exposure: int | str | None
+    location_scale: str | None
+    recipe: str
+    n_jobs: int | None
 
-    def _tail(self, state: dict[str, Any], n_rows: int) -> Tail | None:
-        """Check the parameters of the GP tail, and note them in ``state``."""
-        return None
+    def _plan_tail(
+        self, plan: Plan, data: Dataset, encoding: Encoding, n_continuous: int
+    ) -> Plan:
+        """Check the parameters of the GP tail, and add them to the plan."""
+        return plan
 
-    def _with_tail(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
-        return bulk
+    def _review(self, model: DensityModel, xi: Floats, weight: Floats) -> list[Warning]:
+        """Set the tail's attributes, and return the warnings that it deserves."""
+        return []
 
-    def _continuous_rows(self, y: Floats) -> Any:
-        """Return a mask of the rows that the density, not the atom, describes."""
-        if not check_choice("zero_mass", self.zero_mass, (False, True)):
-            return np.ones(len(y), dtype=bool)
-        low, _ = response.known_bounds(self.support)
-        if y.min() < 0 or (low or 0) < 0:
-            raise ValueError(
-                f"zero_mass=True needs y and support to be non-negative; the least y "
-                f"is {y.min():g} and support={self.support!r}. Use zero_mass=False."
-            )
-        if len(np.unique(y[y > 0])) < 2:
-            raise ValueError(
-                "zero_mass=True needs at least two different positive values of y. "
-                "For a y that is otherwise constant, use a classifier."
-            )
-        return y > 0
+    def _exposure(self) -> Any:
+        return self.exposure
 
-    def _plan(
-        self, sample: Sample, state: dict[str, Any], n_rows: int, n_networks: int
-    ) -> Job:
-        transform, continuous = state["transform"], self._continuous_rows(sample.y)
-        K = basis_size(self.K, n_rows)
-        rule = check_choice("knots", self.knots, KNOT_RULES)
-        shape = n_rows, sample.X.shape[1]
-        options = training_options(self.get_params(), shape, K, n_networks)
-        state["zero_mass"] = bool(self.zero_mass)
-        tail = self._tail(state, n_rows)
+    def _forms(self) -> list[str | None]:
+        if is_auto(self.location_scale):
+            return [None] if self.recipe == "published" else _FORMS
+        return [check_choice("location_scale", self.location_scale, ["auto", *_FORMS])]
 
-        y, weight = sample.y[continuous], sample.weight[continuous]
-        response.check_domain(y, transform)
-        response.check_support(y, response.known_bounds(self.support))
-        found = alerts.point_mass(y, weight)
-        if not (isinstance(self.support, str) and self.support == "data"):
-            y, wild = tame(y, transform)
-            found += wild
-        rng = np.random.default_rng([sample.seed, 1])
-        z, ends = response.prepare_response(y, self.support, transform, rng)
-        knots = place_knots(response.forward(y, transform), weight, ends, K, rule)
-        centre, scale = centre_and_scale(z, weight)
-        state["knots"], state["floor"] = (
-            knots,
-            list(centre_and_scale(sample.y, sample.weight)),
+    def _run(self, tasks: list[Callable[[], Any]]) -> list[Any]:
+        """Run independent tasks. Threads serve, as the work releases the GIL."""
+        if self.n_jobs is None or len(tasks) == 1:
+            return [task() for task in tasks]
+        return Parallel(self.n_jobs, prefer="threads")(
+            delayed(task)() for task in tasks
         )
-        self.knots_ = np.array(response.inverse(knots, transform))
 
-        standard = np.full(len(sample.y), -np.inf)
-        standard[continuous] = z = (z - centre) / scale
-        knots = (knots - centre) / scale
-        marginal = marginal_weights(z, weight, knots)
-        if tail:
-            found += alerts.thin_tail(weight, tail.blend.p_a)
-        rows = SplineSample(
-            sample.X, standard, sample.weight, sample.seed, knots, marginal
+    def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
+        from .._training import fitting
+        from .assembly import Assembly
+
+        if self.n_jobs is not None and not check_integer(
+            "n_jobs", self.n_jobs, -(10**6)
+        ):
+            raise ValueError(
+                "n_jobs must not be 0. Give None for one job, or -1 for all."
+            )
+        n_rows, transform = refit.n_rows or len(data.target), self.y_transform
+        K, forms = basis_size(self.K, n_rows), self._forms()
+        rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
+        masses = response.check_point_masses(
+            self.point_masses, self.zero_mass, self.support, data.target
         )
-        return Job(rows, options, state, tail, found)
+        rng = np.random.default_rng([data.seed, 1])
+        y = response.prepare_response(
+            data.target,
+            data.weight,
+            data.exposure,
+            self.support,
+            transform,
+            masses,
+            rng,
+        )
+        encoding, inputs = data.encode(with_detail=self.recipe != "published")
+        rungs = ladder(
+            self.get_params(), (n_rows, inputs.shape[1]), K, refit.n_networks
+        )
+        plan = Plan(rungs, forms, KnotPlan(K, rule, y.given), y.bounds, len(masses))
+        continuous = y.target.low <= y.target.high
+        plan = self._plan_tail(plan, data, encoding, round(n_rows * continuous.mean()))
 
-    def _train(self, jobs: Sequence[Job]) -> list[Trained]:
-        samples: list[Any] = [job.sample for job in jobs]
-        first = jobs[0]
-        return fit_density(samples, first.options, first.tail, first.state["zero_mass"])
+        rows = response_rows(y, data.weight)
+        sample = Sample(inputs, encoding.owners, rows, data.groups, data.seed)
+        if refit.model:
+            choices = refit.model.choices
+            best = fitting.refit(sample, plan, y.rounded, choices)
+        else:
+            best, choices, plain = fitting.fit(sample, plan, y.rounded, self._run)
+        found = y.alerts + alerts.training(best.runs, best.fit.options)
 
-    def _outputs(self, inputs: Floats) -> tuple[Floats, ...]:
-        return predict_density(self.state_["network"], inputs)
-
-    def _distribution(self, *outputs: Floats) -> Distribution:
-        weights, p_zero, xi = outputs
-        dist = self._with_tail(SplineDistribution(self.state_["knots"], weights), xi)
-        if self.state_["transform"]:
-            dist = Transformed(dist, self.state_["transform"])
-        return ZeroInflated(dist, p_zero[:, 0]) if self.state_["zero_mass"] else dist
-
-    def _row_scores(self, dist: Distribution, y: Floats) -> Floats:
-        centre, scale = self.state_["floor"]
-        cauchy = math.log(scale / math.pi) - 2 * np.log(np.hypot(scale, y - centre))
-        if self.state_["zero_mass"]:
-            cauchy[y == 0] = 0.0  # a probability, which has no units
-        elif self.state_["transform"] == "sqrt":
-            # The Jacobian is infinite at 0: score the mean density next to it instead.
-            step = _FLOOR * scale
-            y = np.where(y == 0, step / 4, y)
-        exact = math.log1p(-_FLOOR) + dist.logpdf(y)
-        return np.logaddexp(exact, math.log(_FLOOR) + cauchy)
+        assembly = Assembly(data, y, transform, masses)
+        self.model_ = model = DensityModel(
+            encoding,
+            best.fit.trained.networks,
+            assembly.family(best.frame, best.fit.tail),
+            Window.of(inputs),
+            best.frame.placement,
+            data.exposure_column,
+            choices,
+        )
+        self._keep_history([epoch for run in best.runs for epoch in run.history])
+        self.knots_ = assembly.typical_knots(best.frame)
+        self.location_scale_ = choices.form
+        self.alpha_ = rungs[max(choices.placement_rung, choices.density_rung)].alpha
+        some = data.values[:: len(rows) // 256 + 1]
+        xi = model.parameters(some, np.ones(len(some))).decoded[
+            :, model.family.outputs.xi
+        ]
+        found += self._review(model, xi, data.weight[continuous])
+        if not refit.model:
+            self.validation_, doubts = assembly.validate(best, plain)
+            found += doubts
+        return found
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood, that is minus the NLL; larger is better.
@@ -144,6 +153,7 @@ class SplineRegressor(NeuralRegressor):
         Each density h has a floor: (1 - e) h + e r, with e = 1e-6 and r a Cauchy
         density fitted to the training y alone. One value outside the support, which
         some fold of a cross-validation always holds, then cannot make every
-        candidate's score minus infinity.
+        candidate's score minus infinity. For a `censored_target` each row counts with
+        the probability of its interval, given that it was reported.
         """
         return self._mean_score(X, y, sample_weight)

@@ -8,71 +8,105 @@ from .spline import PUBLISHED, SplineRegressor
 class SPQRRegressor(SplineRegressor):
     """Conditional density regression with a spline whose weights a network gives.
 
-    The density is sum_k w_k(x) M_k(y). It is zero outside the knots, so use
-    `SPQRxRegressor` for events beyond the training range.
+    y = m(x) + s(x) z, where z has the density sum_k w_k(x) M_k(z). That is zero outside
+    the knots, so use `SPQRxRegressor` for events beyond the training range.
+
+    The parameters say what the data are. The other parameters shape the model and its
+    training, and seldom need a change: "auto" is chosen from held-out rows or follows
+    the number of rows, and any other value is honoured exactly.
 
     Parameters
     ----------
+    categorical_features : "from_dtype", list or None, default="from_dtype"
+        The columns that are categories: those of a categorical or text dtype, or a
+        list of names, positions or booleans.
+    exposure : str or int, optional
+        A positive column of X, by name or position, to which y is exactly
+        proportional. It scales an amount, and is no model of claim counts. ``support``
+        and ``y_transform`` then refer to y per unit of exposure.
+    point_masses : list of float, optional
+        At most 30 values of y that each have a probability of their own, which follows
+        x. The distribution has them in ``point_masses`` and ``p_masses``. The spline
+        and ``support`` describe the other values.
+    zero_mass : bool, default=False
+        Adds 0 to ``point_masses``, for non-negative y. Its probability is ``p_zero``.
+    support : "auto", "data" or (low, high), default="auto"
+        Known bounds of y, of which either may be None. "auto" reaches a little beyond
+        the data, and never below 0 for non-negative y; "data" is their range exactly.
+        Except with "data", a wild y counts as the nearest other value, with a warning.
+    y_transform : {None, "sqrt", "log", "log1p"}, default=None
+        The scale on which y is modelled. Predictions, densities and scores stay in
+        the units of y.
+    quantile : float, default=0.5
+        The level that ``predict(X)`` returns.
+    n_jobs : int, optional
+        joblib workers for the candidates of one fit. The result does not depend on it.
+    random_state : int, RandomState, Generator or None, default=None
+        An integer makes the fit repeatable. None draws from NumPy's global generator.
+
+    Other Parameters
+    ----------------
+    location_scale : {"auto", None, "scale", "both"}, default="auto"
+        Which of m and s follow x. With None the spline describes y itself.
+    alpha : float or "auto", default="auto"
+        Multiplies the priors of the "tuned" recipe. Larger is smoother in x. "auto"
+        starts at 1, and tries 0.2, 0.04 and 0.01 for as long as that helps.
     K : int or "auto", default="auto"
         Number of basis functions, from 3 to 1,000. "auto" is 35 at 1,000 rows,
         and at most 48.
-    n_h : int, default=24
-        Width of each hidden layer.
+    knots : {"tail", "quantile", "uniform"}, default="tail"
+        At quantiles that lie closer together in the tails and bridge wide gaps, at
+        evenly spaced quantiles, or evenly spaced.
+    n_h : int or "auto", default="auto"
+        Width of each hidden layer. "auto" is 24, and 32, 64 and 128 at the weaker
+        priors of ``alpha="auto"``.
     n_layers : int, default=2
         Number of hidden layers.
     activation : str, default="silu"
         "silu", "sigmoid", "relu", "tanh", "elu", "gelu" or "softplus".
-    knots : {"tail", "quantile", "uniform"}, default="tail"
-        At quantiles of y that lie closer together in the tails, at evenly spaced
-        quantiles, or evenly spaced.
-    support : "auto", "data" or (low, high), default="auto"
-        The ends of the spline. "auto" is the training range widened a little, and
-        never below 0 for non-negative y; "data" is that range exactly. Of known
-        bounds, either may be None. Except with "data", a wild y counts as the
-        nearest other value, with a warning.
-    y_transform : {None, "sqrt", "log", "log1p"}, default=None
-        The scale on which y is modelled. Predictions, densities and scores stay in
-        the units of y.
-    zero_mass : bool, default=False
-        Also model P(y = 0 | x), as the distribution's ``p_zero``. The spline and
-        ``support`` then describe the positive values.
-    quantile : float, default=0.5
-        The level that ``predict(X)`` returns.
     n_networks : int or "auto", default="auto"
         Networks that train together, each on its own validation split, and whose
         outputs are averaged. "auto" is 5, and 1 in a bootstrap resample.
-    alpha : float, default=1.0
-        Multiplies all penalties of the "tuned" recipe. Larger is smoother in x.
     recipe : {"tuned", "published"}, default="tuned"
-        "tuned" starts at the marginal fit, learns a location and scale, penalises
-        the weights, averages them over the last steps, and adds inputs for columns
-        with fine structure. "published" is a plain softmax network.
+        "tuned" starts at the marginal fit, has priors, and averages the parameters
+        over the last steps. "published" is a plain softmax network, and chooses
+        nothing from the data.
     learning_rate : float, default=0.015
         Adam's step size.
     batch_size : int or "auto", default="auto"
-        Rows per step. "auto" grows with the square root of the rows.
-    max_epochs : int, default=500
-        Limit on the passes over the data; reaching it gives a ConvergenceWarning.
+        Rows per step. "auto" grows with the square root of the rows. For "published"
+        it is that of the authors' code: 500, and 32 in pretraining.
+    max_epochs : int, default=2000
+        Limit on the passes of one run; reaching it gives a ConvergenceWarning.
     patience : int or "auto", default="auto"
-        Epochs without a better validation loss after which training stops and the
-        best weights are restored. Gains below 0.001 (0.0001 if "published") do not
-        count. "auto" shrinks as epochs get longer.
+        Epochs without a better validation loss after which a run stops and its best
+        parameters are restored. Gains below 0.001 (0.0001 if "published") do not
+        count. "auto" shrinks as epochs get longer. For "published" it is 20, and 5 in
+        pretraining.
     validation_fraction : float, default=0.2
-        Share of the rows that each network holds out.
+        Share of the rows, or of the groups, that each network holds out.
     device : str or torch.device, default="cpu"
-        Where skorch trains. Prediction always runs on the CPU.
+        Where skorch trains; it must have float64. Prediction always runs on the CPU.
     verbose : bool or int, default=0
-        Show a progress bar.
-    random_state : int, RandomState, Generator or None, default=None
-        An integer makes the fit repeatable.
+        Show a progress bar for each run.
 
     Attributes
     ----------
+    validation_ : Bunch
+        Results on held-out rows: ``score``; ``blind_score``, that of a spline that
+        ignores X but for the exposure; ``coverage`` of the 90% interval; and
+        ``exceedances``, as from `metrics.exceedances`. The same rows steered the fit's
+        choices, so the scores flatter it slightly. A bootstrap's resamples have none.
+    location_scale_ : {None, "scale", "both"}
+        The form that the fit used.
+    alpha_ : float
+        The weakest prior that it used, for the location and scale or for the density.
     knots_ : ndarray of shape (K - 1,)
-        The knots, ends included, in the units of y.
+        The knots of a typical row, ends included, in the units of y.
     history_ : list of dict
-        One entry per epoch: ``phase``, ``epoch``, ``train_loss``, ``valid_loss``,
-        ``best`` and ``restarted``. Losses refer to standardised y.
+        One entry per epoch of the runs that were kept: ``phase``, ``epoch``,
+        ``train_loss``, ``valid_loss``, ``best`` and ``restarted``. Each phase's losses
+        refer to its own standardised y.
     n_iter_ : int
         Epochs run in the last phase.
     n_features_in_ : int
@@ -87,23 +121,28 @@ class SPQRRegressor(SplineRegressor):
         self,
         *,
         K: int | str = "auto",
-        n_h: int = 24,
+        n_h: int | str = "auto",
         n_layers: int = 2,
         activation: str = "silu",
         knots: str = "tail",
         support: Any = "auto",
         y_transform: str | None = None,
         zero_mass: bool = False,
+        point_masses: Any = None,
+        exposure: int | str | None = None,
+        categorical_features: Any = "from_dtype",
+        location_scale: str | None = "auto",
         quantile: float = 0.5,
         n_networks: int | str = "auto",
-        alpha: float = 1.0,
+        alpha: float | str = "auto",
         recipe: str = "tuned",
         learning_rate: float = 0.015,
         batch_size: int | str = "auto",
-        max_epochs: int = 500,
+        max_epochs: int = 2000,
         patience: int | str = "auto",
         validation_fraction: float = 0.2,
         device: Any = "cpu",
+        n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
     ) -> None:
@@ -115,6 +154,10 @@ class SPQRRegressor(SplineRegressor):
         self.support = support
         self.y_transform = y_transform
         self.zero_mass = zero_mass
+        self.point_masses = point_masses
+        self.exposure = exposure
+        self.categorical_features = categorical_features
+        self.location_scale = location_scale
         self.quantile = quantile
         self.n_networks = n_networks
         self.alpha = alpha
@@ -125,6 +168,7 @@ class SPQRRegressor(SplineRegressor):
         self.patience = patience
         self.validation_fraction = validation_fraction
         self.device = device
+        self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 

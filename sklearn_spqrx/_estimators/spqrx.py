@@ -1,23 +1,26 @@
 """Semi-parametric quantile regression with generalised Pareto tails."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_real
-from .._tables import find_column
-from .._training.settings import Tail
-from ..distributions import BlendedGP, Distribution, SplineDistribution
+from .._inputs import response
+from .._inputs.checks import check_choice, check_real, is_auto
+from .._inputs.dataset import Dataset
+from .._inputs.encoding import Encoding
+from .._inputs.tables import find_column
+from .._model.density import DensityModel
+from .._training.settings import Plan, Tail
 from ..distributions._numerics import Floats
-from ..distributions._truncated import Truncated
-from ..distributions._two_tailed import TwoTailed
-from ..distributions._weight import Blend
-from . import alerts, response
-from .base import Job
-from .options import blend_levels, check_xi_range
+from ..distributions._ramp import Blend
+from . import alerts
+from .options import blend_levels, check_xi_range, pretraining
 from .spline import PUBLISHED, SplineRegressor
 
+_XI_RANGE = (-0.75, 3.0)
+# On a log scale, xi = 0 is a Pareto tail of y already, and more is beyond all of them.
+_XI_RANGE_OF_LOGS = (-0.75, 0.0)
 _PUBLISHED_TAIL = {
     "p_a": 0.9,
     "p_b": 0.99,
@@ -44,27 +47,33 @@ class SPQRxRegressor(SplineRegressor):
 
     Parameters
     ----------
+    tails : {"upper", "both"}, default="upper"
+        "both" mirrors the blend, from level 1 - p_a down to 1 - p_b, into a GP lower
+        tail. The distribution then has ``xi_lower``, ``a_lower`` and ``b_lower``.
+    tail_features : list of str or int, optional
+        Give xi(x) its own network on these columns, by name or position. An empty list
+        keeps it constant. By default it is a constant unless held-out rows show that
+        it varies.
+
+    Other Parameters
+    ----------------
     p_a, p_b : float or "auto", default="auto"
-        Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" puts
-        p_a at 0.55 up to 1,000 rows, 0.66 at 10,000 and 0.74 at 100,000, and leaves
-        a fifth as much probability above p_b as above p_a.
+        Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" chooses
+        p_a from held-out rows, up to 0.98, and leaves a fifth as much probability
+        above p_b as above p_a.
     c1, c2 : float, default=5
-        Shapes of the blend's Beta weight, above 3. A larger ``c1`` favours the bulk.
-    xi_range : (low, high), default=(-0.75, 3)
-        Bounds of xi(x), with low >= -1; high may be infinite.
+        Shapes of the blend's Beta ramp, above 3. A larger ``c1`` favours the bulk.
+    xi_range : "auto" or (low, high), default="auto"
+        Bounds of xi(x), with low >= -1; high may be infinite. "auto" is (-0.75, 3).
+        Under "log" and "log1p" it is (-0.75, 0): there xi = 0 is a Pareto tail of y,
+        which is the choice unless the data show a shorter one.
     xi_l1 : float, default=0
         Weight of the mean of |xi(x)| in the loss.
     validity_penalty : float, default=100
         Weight in the loss of the blend's negative mass. Predicted distributions are
         valid whatever its value.
     pretrain : bool, default=False
-        Train SPQR to convergence first.
-    tails : {"upper", "both"}, default="upper"
-        "both" mirrors the blend, from level 1 - p_a down to 1 - p_b, into a GP lower
-        tail. The distribution then has ``xi_lower``, ``a_lower`` and ``b_lower``.
-    tail_features : list of str or int, optional
-        Give xi(x) its own network on these columns, by name or position. An empty
-        list makes xi a constant.
+        Train SPQR to convergence first, as a fit that chooses its levels does anyway.
 
     Attributes
     ----------
@@ -78,18 +87,22 @@ class SPQRxRegressor(SplineRegressor):
         self,
         *,
         K: int | str = "auto",
-        n_h: int = 24,
+        n_h: int | str = "auto",
         n_layers: int = 2,
         activation: str = "silu",
         knots: str = "tail",
         support: Any = "auto",
         y_transform: str | None = None,
         zero_mass: bool = False,
+        point_masses: Any = None,
+        exposure: int | str | None = None,
+        categorical_features: Any = "from_dtype",
+        location_scale: str | None = "auto",
         p_a: float | str = "auto",
         p_b: float | str = "auto",
         c1: float = 5,
         c2: float = 5,
-        xi_range: tuple[float, float] = (-0.75, 3),
+        xi_range: tuple[float, float] | str = "auto",
         xi_l1: float = 0.0,
         validity_penalty: float = 100.0,
         pretrain: bool = False,
@@ -97,14 +110,15 @@ class SPQRxRegressor(SplineRegressor):
         tail_features: Any = None,
         quantile: float = 0.5,
         n_networks: int | str = "auto",
-        alpha: float = 1.0,
+        alpha: float | str = "auto",
         recipe: str = "tuned",
         learning_rate: float = 0.015,
         batch_size: int | str = "auto",
-        max_epochs: int = 500,
+        max_epochs: int = 2000,
         patience: int | str = "auto",
         validation_fraction: float = 0.2,
         device: Any = "cpu",
+        n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
     ) -> None:
@@ -116,6 +130,10 @@ class SPQRxRegressor(SplineRegressor):
         self.support = support
         self.y_transform = y_transform
         self.zero_mass = zero_mass
+        self.point_masses = point_masses
+        self.exposure = exposure
+        self.categorical_features = categorical_features
+        self.location_scale = location_scale
         self.p_a = p_a
         self.p_b = p_b
         self.c1 = c1
@@ -136,6 +154,7 @@ class SPQRxRegressor(SplineRegressor):
         self.patience = patience
         self.validation_fraction = validation_fraction
         self.device = device
+        self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
@@ -144,7 +163,7 @@ class SPQRxRegressor(SplineRegressor):
         """Return an estimator with the paper's recipe; ``params`` override it."""
         return cls(**{**PUBLISHED, **_PUBLISHED_TAIL, **params})
 
-    def _tail_columns(self) -> tuple[int, ...] | None:
+    def _xi_inputs(self, data: Dataset, encoding: Encoding) -> list[int] | None:
         chosen = self.tail_features
         if chosen is None:
             return None
@@ -152,15 +171,8 @@ class SPQRxRegressor(SplineRegressor):
             raise ValueError(
                 f"tail_features must be a list of columns or None; got {chosen!r}."
             )
-        names = getattr(self, "feature_names_in_", None)
-        if names is None and any(isinstance(feature, str) for feature in chosen):
-            raise ValueError(
-                f"tail_features={chosen!r} has names, but X reached the estimator "
-                "without any. Give positions, or pass a frame; in a Pipeline, call "
-                "set_output(transform='pandas')."
-            )
-        columns = list(range(self.n_features_in_) if names is None else names)
-        return tuple(sorted({find_column(columns, f, "tail_features") for f in chosen}))
+        columns = {find_column(data.labels, one, "tail_features") for one in chosen}
+        return encoding.inputs_of(columns)
 
     def _check_lower_tail(self, blend: Blend, transform: str | None) -> None:
         """Refuse settings that leave no room for a GP lower tail."""
@@ -177,35 +189,51 @@ class SPQRxRegressor(SplineRegressor):
             return
         raise ValueError(f"tails='both' cannot be combined with {fault}.")
 
-    def _tail(self, state: dict[str, Any], n_rows: int) -> Tail:
-        self.p_a_, self.p_b_ = blend_levels(self.p_a, self.p_b, n_rows)
-        blend = Blend(self.p_a_, self.p_b_, self.c1, self.c2)
+    def _plan_tail(
+        self, plan: Plan, data: Dataset, encoding: Encoding, n_continuous: int
+    ) -> Plan:
+        on_logs = self.y_transform in ("log", "log1p")
+        blends = [
+            Blend(p_a, p_b, self.c1, self.c2)
+            for p_a, p_b in blend_levels(self.p_a, self.p_b, n_continuous)
+        ]
         both = check_choice("tails", self.tails, ("upper", "both")) == "both"
         if both:
-            self._check_lower_tail(blend, state["transform"])
-        state["blend"] = {name: float(value) for name, value in asdict(blend).items()}
-        state["truncated"] = response.known_bounds(self.support)[1] is not None
-        return Tail(
-            Blend(**state["blend"]),
-            check_xi_range(self.xi_range),
+            self._check_lower_tail(blends[0], self.y_transform)
+        costs = (
             check_real("xi_l1", self.xi_l1, 0, closed=True),
             check_real("validity_penalty", self.validity_penalty, 0, closed=True),
-            check_choice("pretrain", self.pretrain, (False, True)),
+        )
+        truncated = response.known_bounds(self.support)[1] is not None
+        chooses = plan.rungs[0].recipe.structured
+
+        xi_inputs, freedoms = self._xi_inputs(data, encoding), ["constant", "varying"]
+        xi_range = (
+            _XI_RANGE if is_auto(self.xi_range) else check_xi_range(self.xi_range)
+        )
+        if is_auto(self.xi_range) and on_logs:
+            xi_range, freedoms = _XI_RANGE_OF_LOGS, ["zero", "constant"]
+        if xi_inputs or not chooses:
+            freedoms = ["varying"]
+        elif xi_inputs is not None:
+            freedoms = [freedom for freedom in freedoms if freedom != "varying"]
+        return replace(
+            plan,
+            tails=[
+                Tail(own, *costs, truncated) for own in blends[: None if chooses else 1]
+            ],
+            freedoms=freedoms,
             n_tails=1 + both,
-            columns=self._tail_columns(),
-            truncated=state["truncated"],
+            xi_range=xi_range,
+            xi_inputs=xi_inputs,
+            pretrain=check_choice("pretrain", self.pretrain, (False, True)),
+            pretraining=pretraining(self.get_params()),
         )
 
-    def _with_tail(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
-        blended = BlendedGP(bulk, xi[:, 0], **self.state_["blend"])
-        if xi.shape[1] == 2:
-            return TwoTailed(blended, xi[:, 1])
-        if self.state_["truncated"]:
-            return Truncated(blended, bulk.knots[-1])
-        return blended
-
-    def _review(self, job: Job) -> list[Warning]:
-        some = job.sample.X[:: len(job.sample.X) // 256 + 1]
-        return alerts.xi_at_bound(
-            self._outputs(some.astype(float))[2], job.tail.xi_range
-        )
+    def _review(self, model: DensityModel, xi: Floats, weight: Floats) -> list[Warning]:
+        blend, (low, high) = model.family.blend, model.family.outputs.xi_range
+        assert blend
+        self.p_a_, self.p_b_ = blend.p_a, blend.p_b
+        if is_auto(self.xi_range) and not high:
+            high = _XI_RANGE[1]  # at 0 it is where it should be
+        return alerts.thin_tail(weight, blend.p_a) + alerts.xi_at_bound(xi, (low, high))

@@ -1,81 +1,93 @@
-"""Restarts, early stopping and progress, for each model of a stack."""
+"""Restarts, early stopping and progress."""
 
+import math
 from typing import Any
 
-import numpy as np
 import torch
 from skorch.callbacks import Callback
 from tqdm.auto import tqdm
 
+from .settings import Bar
+
 _MAX_RESTARTS = 8
+_LEAST_STEPS = 120  # before a candidate is given up
 
 
 class StopTraining(Exception):
     """Ends the epoch loop. skorch's own signal, KeyboardInterrupt, is the user's."""
 
 
-def _rows_of(net: Any, models: Any) -> torch.Tensor:
-    mask = np.repeat(models, net.options.n_networks)
-    return torch.from_numpy(mask).to(net.device)
-
-
 class Restart(Callback):
     """After a non-finite loss, go back an epoch and halve the learning rate."""
 
     def on_train_begin(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
-        self.saved_ = [tensor.clone() for tensor in net.optimizer_.state()]
-        self.count_ = np.zeros(X.n_models, dtype=int)
+        self.saved_, self.count_ = net.optimizer_.state.copy(), 0
+
+    @property
+    def gave_up(self) -> bool:
+        return self.count_ > _MAX_RESTARTS
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
-        epoch, state = net.history[-1], net.optimizer_.state()
-        finite = sum(state[1:], state[0]).isfinite()
-        sound = finite.view(len(self.count_), -1).all(1).cpu().numpy()
-        failed = ~(sound & np.isfinite(epoch["train_loss"] + epoch["valid_loss"]))
-        if failed.any():
-            rows = _rows_of(net, failed)
-            for tensor, saved in zip(state, self.saved_, strict=True):
-                tensor[rows] = saved[rows]
-            net.optimizer_.lr[rows] /= 2
-            self.count_ += failed
-        for tensor, saved in zip(state, self.saved_, strict=True):
-            saved.copy_(tensor)
-        net.history.record("restarted", failed)
-        net.history.record("gave_up", self.count_ > _MAX_RESTARTS)
+        epoch, state = net.history[-1], net.optimizer_.state
+        total = state.sum().item() + epoch["train_loss"] + epoch["valid_loss"]
+        net.history.record("restarted", not math.isfinite(total))
+        if math.isfinite(total):
+            self.saved_[:] = state
+            return
+        state[:] = self.saved_
+        net.optimizer_.lr /= 2
+        self.count_ += 1
+        if self.gave_up:
+            net.history.record("best", False)
+            raise StopTraining
 
 
 class KeepBest(Callback):
-    """Stop when no model's validation loss has fallen for ``patience`` epochs.
+    """Stop when the validation loss has not fallen for ``patience`` epochs.
 
-    A model's loss is the mean over its networks. Its best weights, which may be
-    those it started with, are restored at the end.
+    The loss is the mean over the networks. The best parameters, which may be those of
+    the start, are restored at the end. A run also stops once its ``bar`` is out of
+    its reach.
     """
 
+    def __init__(self, bar: Bar) -> None:
+        self.bar = bar
+
+    def _is_hopeless(self, net: Any) -> bool:
+        """Gains shrink with each doubling of the run: allow four like the last."""
+        lately = self.trail_[len(self.trail_) // 2] - self.best_
+        hoped = self.start_ - self.best_ + 4 * lately
+        ripe = (
+            len(self.trail_) > max(self.bar.epochs, 4)
+            and net.optimizer_.steps >= _LEAST_STEPS
+        )
+        return ripe and hoped < self.bar.gain
+
     def on_train_begin(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
-        self.theta_ = net.optimizer_.average.clone()
-        self.start_ = net.validation_loss(X)
-        self.best_ = np.where(np.isfinite(self.start_), self.start_, np.inf)
-        self.to_beat_ = self.best_.copy()
-        self.waited_ = np.zeros(X.n_models, dtype=int)
-        self.running_ = np.ones(X.n_models, dtype=bool)
+        self.theta_ = net.optimizer_.average.copy()
+        self.start_ = net.validation_loss(X) + X.sample.optimism
+        self.best_ = self.start_ if math.isfinite(self.start_) else math.inf
+        self.to_beat_, self.waited_, self.settled_ = self.best_, 0, False
+        self.trail_ = [self.best_]
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
         epoch = net.history[-1]
-        loss, counts = epoch["valid_loss"], self.running_ & ~epoch["restarted"]
-        better = counts & (loss < self.best_)
-        rows = _rows_of(net, better)
-        self.theta_[rows] = net.optimizer_.average[rows]
-        self.best_[better] = loss[better]
-        gained = counts & (loss < self.to_beat_ - net.options.recipe.min_gain)
-        self.to_beat_[gained] = loss[gained]
-        self.waited_ = np.where(gained, 0, self.waited_ + counts)
-        net.history.record("best", better)
-        net.history.record("running", self.running_.copy())
-        self.running_ &= (self.waited_ < net.options.patience) & ~epoch["gave_up"]
-        if not self.running_.any():
+        loss = math.nan if epoch["restarted"] else epoch["valid_loss"]
+        net.history.record("best", loss < self.best_)
+        if loss < self.best_:
+            self.theta_[:] = net.optimizer_.average
+            self.best_ = loss
+        self.waited_ += not epoch["restarted"]
+        if loss < self.to_beat_ - net.options.recipe.min_gain:
+            self.to_beat_, self.waited_ = loss, 0
+        self.trail_.append(self.best_)
+        if self.waited_ >= net.options.patience or self._is_hopeless(net):
+            self.settled_ = True
             raise StopTraining
 
     def on_train_end(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
-        net.module_.theta.detach().copy_(self.theta_)
+        net.optimizer_.average[:] = self.theta_
+        net.module_.theta.copy_(torch.from_numpy(self.theta_))
 
 
 class Progress(Callback):
@@ -85,6 +97,6 @@ class Progress(Callback):
         self.bar = bar
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
-        loss = net.history[-1]["valid_loss"].mean()
+        loss = net.history[-1]["valid_loss"]
         self.bar.set_postfix(valid_loss=f"{loss:.4f}", refresh=False)
         self.bar.update()

@@ -1,32 +1,31 @@
 """The loss of `likelihood` and its analytic gradient, compiled into one pass.
 
 A row below a needs three basis functions and no root. Everything depends on the
-spline weights through F and f at a few points, and `_pull` sends a derivative with
-respect to those back to the weights. Densities with a capital (Dh, Dg, Df) are
+spline's mixture through F and f at a few points, and `_pull` sends a derivative with
+respect to those back to the mixture. Densities with a capital (Dh, Dg, Df) are
 multiplied by D = b - a, which makes them densities in t = (y - a) / D.
+
+``w`` is (3, K + 1) scratch space: a row's mixture, its running sum, and the derivative
+of the loss with respect to it; w[2, K] sums the derivatives with respect to F. A
+``side`` is one tail, in coordinates that are mirrored for the lower one, and ``by``
+sums the derivatives with respect to its a, D and xi.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numba
+import numpy as np
 
-from .heads import WEIGHT_FLOOR
-from .likelihood import PENALTY_STRIDE, SOFT_BELOW
+from .compiling import compiled, inlined
 
-
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # Reordering lets loops vectorise; NaN must still come out as NaN.
-    flags = {"reassoc", "contract", "arcp"}
-    options: dict[str, Any] = {"fastmath": flags, "error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # no writable cache folder: compile in every process
-        return numba.njit(function, **options)
+SOFT_BELOW = 1e-3
+LEAST_MASS = 1e-15  # of a censored row
+# The negative density is integrated for every 16th row of a shuffled batch.
+PENALTY_STRIDE = 16
+_F = np.float32  # constants of this type leave the type of an array as it is
 
 
-@_compiled
+@compiled
 def _soft_log(x: float) -> tuple[float, float]:
     """Return `likelihood.soft_log` and its slope."""
     if x < SOFT_BELOW:
@@ -35,7 +34,7 @@ def _soft_log(x: float) -> tuple[float, float]:
     return math.log(x), 1 / x
 
 
-@_compiled
+@inlined
 def _cubic(w: Any, poly: Any, j: int) -> tuple[float, float, float, float]:
     """Return the coefficients of F in powers of t on interval j; w[1] is cumulative."""
     w0, w1, w2 = w[0, j], w[0, j + 1], w[0, j + 2]
@@ -47,12 +46,18 @@ def _cubic(w: Any, poly: Any, j: int) -> tuple[float, float, float, float]:
     )
 
 
-@_compiled
+@inlined
+def _interval(knots: Any, y: float) -> int:
+    j = 0
+    for k in range(len(knots) - 1):
+        j += knots[k] <= y
+    return max(j - 1, 0)
+
+
+@compiled
 def _bulk(w: Any, knots: Any, poly: Any, y: float) -> tuple[Any, ...]:
     """Return the interval j, the position t in it, F, f and the slope of f."""
-    j = 0
-    for k in range(1, len(knots) - 1):
-        j += knots[k] <= y
+    j = _interval(knots, y)
     per_width = 1 / (knots[j + 1] - knots[j])
     t = (y - knots[j]) * per_width
     c0, c1, c2, c3 = _cubic(w, poly, j)
@@ -61,7 +66,7 @@ def _bulk(w: Any, knots: Any, poly: Any, y: float) -> tuple[Any, ...]:
     return j, t, F, f, (2 * c2 + 6 * t * c3) * per_width**2
 
 
-@_compiled
+@compiled
 def _quantile(w: Any, knots: Any, poly: Any, level: float) -> tuple[Any, ...]:
     """Return j, t, the quantile, and f there."""
     j = len(knots) - 2
@@ -83,12 +88,13 @@ def _quantile(w: Any, knots: Any, poly: Any, level: float) -> tuple[Any, ...]:
     return j, t, knots[j] + t * width, slope / width
 
 
-@_compiled
+@compiled
 def _pull(
     w: Any, knots: Any, poly: Any, j: int, t: float, by_F: float, by_f: float
 ) -> None:
     """Add by_F dF/dw + by_f df/dw, at position t of interval j, to w[2]."""
     if by_F:
+        w[2, -1] += by_F
         for k in range(j):
             w[2, k] += by_F
     by_f /= knots[j + 1] - knots[j]
@@ -98,7 +104,17 @@ def _pull(
         w[2, j + r] += by_f * (c1 + t * (2 * c2 + 3 * t * c3))
 
 
-@_compiled
+@compiled
+def _xi(raw: float, low: float, high: float) -> tuple[float, float]:
+    """Return `outputs.xi_from_raw` and its slope."""
+    if math.isinf(high):
+        grown = math.exp(min(raw, 3.0))
+        return low + grown, grown * (raw < 3)
+    share = 1 / (1 + math.exp(-raw))
+    return low + (high - low) * share, (high - low) * share * (1 - share)
+
+
+@compiled
 def _span(xi: float, hazard: float) -> tuple[float, float]:
     """Return q = expm1(xi hazard) / xi, which is D over the GP's scale, and dq/dxi."""
     x = xi * hazard
@@ -108,7 +124,7 @@ def _span(xi: float, hazard: float) -> tuple[float, float]:
     return grown / xi, (hazard * (1 + grown) - grown / xi) / xi
 
 
-@_compiled
+@compiled
 def _gp(t: float, xi: float, q: float, dq: float) -> tuple[float, ...]:
     """Return the hazard A from a and B = A + log(1 + xi z), each with d/dt, d/dxi.
 
@@ -130,8 +146,8 @@ def _gp(t: float, xi: float, q: float, dq: float) -> tuple[float, ...]:
     return A, A_t, A_xi, A + log_base, B_t, B_xi
 
 
-@_compiled
-def _weight(table: Any, t: float) -> tuple[float, float, float]:
+@compiled
+def _ramp(table: Any, t: float) -> tuple[float, float, float]:
     """Return p, p' and p'' by Hermite interpolation in a table of the three."""
     n = len(table) - 1
     i = int(t * n) if 0 <= t < 1 else n - 1
@@ -148,7 +164,7 @@ def _weight(table: Any, t: float) -> tuple[float, float, float]:
     )
 
 
-@_compiled
+@compiled
 def _blend(
     F: float, Df: float, t: float, xi: float, q: float, dq: float, tail: float,
     table: Any,
@@ -157,122 +173,382 @@ def _blend(
     A, A_t, A_xi, B, B_t, B_xi = _gp(t, xi, q, dq)
     S, Dg = tail * math.exp(-A), tail * q * math.exp(-B)
     G = 1 - S
-    p, dp, ddp = _weight(table, t)
+    p, dp, ddp = _ramp(table, t)
     gap = math.log(G / F)
     H = F * math.exp(p * gap)
     R = dp * gap + p * Dg / G + (1 - p) * Df / F
     by_G, by_log_g = H * S * (p * R + dp - p * Dg / G) / G, H * p * Dg / G
-    by_weight = H * (dp * gap * R + ddp * gap + dp * (Dg / G - Df / F))
+    by_ramp = H * (dp * gap * R + ddp * gap + dp * (Dg / G - Df / F))
     return (
         H * R,
         H * ((1 - p) * (R - Df / F) - dp) / F,
         H * (1 - p) / F,
-        by_weight + by_G * A_t - by_log_g * B_t,
+        by_ramp + by_G * A_t - by_log_g * B_t,
         by_G * A_xi + by_log_g * (dq / q - B_xi),
     )
 
 
-@_compiled
+@compiled
+def _side(
+    w: Any, knots: Any, poly: Any, sign: float, xi: float, levels: Any, steepest: float
+) -> tuple[Any, Any]:
+    """Return a side, and where its a and b lie on the spline."""
+    p_a, p_b, hazard, least = levels
+    j_a, s_a, a, f_a = _quantile(w, knots, poly, 0.5 + sign * (p_a - 0.5))
+    j_b, s_b, b, f_b = _quantile(w, knots, poly, 0.5 + sign * (p_b - 0.5))
+    if steepest < math.inf:  # `outputs.tempered`, through which no gradient passes
+        xi = min(xi, max(2 / hazard * math.log(steepest * hazard / (b - a)), least))
+    q, dq = _span(xi, hazard)
+    side = sign, sign * a, sign * (b - a), xi, q, dq, 1 - p_a
+    return side, (j_a, s_a, f_a, j_b, s_b, f_b)
+
+
+@compiled
+def _tail_loss(
+    w: Any, knots: Any, poly: Any, table: Any, side: Any, y: float, by: Any
+) -> float:
+    """Return minus the log-density at a y beyond a."""
+    sign, a, D, xi, q, dq, tail = side
+    t = (sign * y - a) / D
+    _, _, _, B, by_t, B_xi = _gp(t, xi, q, dq)
+    loss, by_D, by_xi = B - math.log(tail * q / D), 1 / D, B_xi - dq / q
+    if t < 1:
+        j, s, F, f, _ = _bulk(w, knots, poly, y)
+        Dg, F = tail * q * math.exp(-B), 0.5 + sign * (F - 0.5)
+        Dh, h_F, h_f, h_t, h_xi = _blend(F, D * f, t, xi, q, dq, tail, table)
+        log_ratio, slope = _soft_log(Dh / Dg)
+        by_h = -slope / Dg
+        loss -= log_ratio
+        by_t += by_h * (h_t + Dh * by_t)
+        by_xi += by_h * (h_xi + Dh * by_xi)
+        by_D += by_h * h_f * f
+        _pull(w, knots, poly, j, s, sign * by_h * h_F, by_h * h_f * D)
+    by[0] -= by_t / D
+    by[1] += by_D - by_t * t / D
+    by[2] += by_xi
+    return loss
+
+
+@compiled
+def _beyond(
+    w: Any, knots: Any, poly: Any, table: Any, side: Any, y: float, by_S: float, by: Any
+) -> float:
+    """Return the probability S beyond a y that is beyond a, and pull ``by_S`` back."""
+    sign, a, D, xi, q, dq, tail = side
+    t = (sign * y - a) / D
+    A, A_t, A_xi, _, _, _ = _gp(t, xi, q, dq)
+    S = tail * math.exp(-A)
+    by_A, by_t = -by_S * S, 0.0
+    if t < 1:
+        j, s, F, _, _ = _bulk(w, knots, poly, y)
+        F, G = 0.5 + sign * (F - 0.5), 1 - S
+        p, dp, _ = _ramp(table, t)
+        gap = math.log(G / F)
+        H = F * math.exp(p * gap)
+        _pull(w, knots, poly, j, s, -sign * by_S * H * (1 - p) / F, 0.0)
+        S, by_A, by_t = 1 - H, by_A * H * p / G, -by_S * H * dp * gap
+    by_t += by_A * A_t
+    by[0] -= by_t / D
+    by[1] -= by_t * t / D
+    by[2] += by_A * A_xi
+    return S
+
+
+@compiled
+def _survival(model: Any, y: float, by_S: float) -> float:
+    """Return P(Y > y) before any truncation, and pull ``by_S`` back."""
+    w, knots, poly, table, n_tails, upper, lower, by, first, last = model
+    if math.isinf(y):
+        return 1.0 if y < 0 else 0.0
+    if n_tails and y > upper[1]:
+        return _beyond(w, knots, poly, table, upper, y, by_S, by[0])
+    if n_tails == 2 and -y > lower[1]:
+        return 1 - _beyond(w, knots, poly, table, lower, y, -by_S, by[1])
+    if y <= first or y >= last:
+        return 1.0 if y <= first else 0.0
+    j, s, F, _, _ = _bulk(w, knots, poly, y)
+    _pull(w, knots, poly, j, s, -by_S, 0.0)
+    return 1 - F
+
+
+@compiled
 def _penalty(
-    w: Any, knots: Any, poly: Any, a: float, D: float, xi: float, q: float, dq: float,
-    tail: float, table: Any, nodes: Any, strength: float,
-) -> tuple[float, ...]:  # fmt: skip
-    """Return the penalty on negative density, and its derivatives in a, D and xi."""
-    value = by_a = by_D = by_xi = 0.0
+    w: Any, knots: Any, poly: Any, table: Any, side: Any, nodes: Any, strength: float,
+    by: Any,
+) -> float:  # fmt: skip
+    """Return the penalty on negative density."""
+    sign, a, D, xi, q, dq, tail = side
+    value = 0.0
     for t in nodes:
-        j, s, F, f, slope = _bulk(w, knots, poly, a + t * D)
+        j, s, F, f, slope = _bulk(w, knots, poly, sign * (a + t * D))
+        F = 0.5 + sign * (F - 0.5)
         Dh, h_F, h_f, _, h_xi = _blend(F, D * f, t, xi, q, dq, tail, table)
         if Dh < 0:
-            _pull(w, knots, poly, j, s, -strength * h_F, -strength * h_f * D)
-            by_y = -strength * (h_F * f + h_f * D * slope)
+            _pull(w, knots, poly, j, s, -sign * strength * h_F, -strength * h_f * D)
+            by_y = -strength * (h_F * f + h_f * D * sign * slope)
             value -= strength * Dh
-            by_a += by_y
-            by_D += by_y * t - strength * h_f * f
-            by_xi -= strength * h_xi
-    return value, by_a, by_D, by_xi
+            by[0] += by_y
+            by[1] += by_y * t - strength * h_f * f
+            by[2] -= strength * h_xi
+    return value
 
 
-@_compiled
-def network_loss(
-    softmax: Any, xis: Any, ys: Any, row_weight: Any, knots: Any, poly: Any,
-    p_a: float, p_b: float, table: Any, nodes: Any, penalty: float, truncated: bool,
-    w: Any, by_logits: Any, by_xis: Any,
-) -> float:  # fmt: skip
-    """Return one network's weighted loss, and write its gradient.
+@compiled
+def _recorded(
+    model: Any, row: Any, ceiling: float, odds_in: float, odds_seen: float
+) -> tuple[float, float, float]:
+    """Return what censoring and truncation add to a row's loss, and two derivatives.
 
-    p_a = inf gives SPQR. ``w`` is (3, K) scratch space for a row's weights, their
-    running sum, and the derivative of its loss with respect to them.
+    The point masses that the row may equal have ``odds_in`` against the continuous
+    part, and those that would have been recorded have ``odds_seen``.
     """
-    K, total, tail = softmax.shape[1], 0.0, 1 - p_a
-    hazard = math.log(tail / (1 - p_b))
-    for i in range(len(ys)):
-        mass = 0.0
-        for k in range(K):
-            mass += softmax[i, k] + WEIGHT_FLOOR
-        per_mass, running = 1 / mass, 0.0
-        for k in range(K):
-            w[0, k], w[2, k] = (softmax[i, k] + WEIGHT_FLOOR) * per_mass, 0.0
-        for k in range(K):
-            w[1, k] = running
-            running += w[0, k]
+    top = _survival(model, ceiling, 0.0)
+    kept = 1 - top
+    seen = (_survival(model, row.above, 0.0) - top) / kept
+    by_seen = 1 / (odds_seen + seen + LEAST_MASS)
+    _survival(model, row.above, by_seen / kept)
+    loss, by_top, by_mass = -math.log(by_seen), by_seen * (seen - 1) / kept, 0.0
+    if row.low == row.high:
+        loss, by_top = loss + math.log(kept), by_top - 1 / kept
+    else:
+        low, high = min(row.low, ceiling), min(row.high, ceiling)
+        mass = (_survival(model, low, 0.0) - _survival(model, high, 0.0)) / kept
+        mass = 0.0 if low > high or mass < 0 else mass
+        by_mass = -1 / (odds_in + mass + LEAST_MASS)
+        loss += math.log(-by_mass)
+        if mass > 0:
+            _survival(model, low, by_mass / kept)
+            _survival(model, high, -by_mass / kept)
+            by_top += by_mass * mass / kept
+    _survival(model, ceiling, by_top)
+    return loss, by_mass, by_seen
 
-        y, xi, loss, by_xi = ys[i], xis[i], 0.0, 0.0
-        j, s, F, f, _ = _bulk(w, knots, poly, y)
-        in_bulk = not p_a < F
-        if in_bulk:
+
+@compiled
+def _general_loss(
+    w: Any, knots: Any, poly: Any, table: Any, nodes: Any, row: Any, n_tails: int,
+    xi: Any, levels: Any, steepest: float, penalty: float, ceiling: float,
+    odds_in: float, odds_seen: float, by: Any,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Return the loss of any row, and its derivatives in the two odds."""
+    K = len(knots) + 1
+    running = 0.0
+    for k in range(K):
+        w[1, k] = running
+        running += w[0, k]
+    # Within bounds the bulk is (F - below) / kept, which a rescaled w gives.
+    first, last = max(row.floor, knots[0]), min(row.ceiling, knots[-1])
+    bounded = first > knots[0] or last < knots[-1]
+    j_0, s_0, j_1, s_1, below, kept = 0, 0.0, 0, 0.0, 0.0, 1.0
+    if bounded:
+        j_0, s_0, below, _, _ = _bulk(w, knots, poly, first)
+        j_1, s_1, kept, _, _ = _bulk(w, knots, poly, last)
+        kept -= below
+        for k in range(K):
+            w[0, k], w[1, k] = w[0, k] / kept, (w[1, k] - below) / kept
+
+    loss = by_in = 0.0
+    upper = lower = 1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0
+    at_upper = at_lower = 0, 0.0, 1.0, 0, 0.0, 1.0
+    if n_tails:
+        upper, at_upper = _side(w, knots, poly, 1.0, xi[0], levels, steepest / row.unit)
+    if n_tails == 2:
+        lower, at_lower = _side(w, knots, poly, -1.0, xi[1], levels, math.inf)
+    y = row.low
+    if y == row.high:
+        if n_tails and y > upper[1]:
+            loss = _tail_loss(w, knots, poly, table, upper, y, by[0])
+        elif n_tails == 2 and -y > lower[1]:
+            loss = _tail_loss(w, knots, poly, table, lower, y, by[1])
+        else:
+            j, s, _, f, _ = _bulk(w, knots, poly, y)
             loss = -math.log(f)
             _pull(w, knots, poly, j, s, 0.0, -1 / f)
+    if y != row.high or row.above > -math.inf or ceiling < math.inf:
+        model = w, knots, poly, table, n_tails, upper, lower, by, first, last
+        more, by_in, by_seen = _recorded(model, row, ceiling, odds_in, odds_seen)
+    else:
+        more, by_seen = math.log1p(odds_seen) if odds_seen else 0.0, 1 / (1 + odds_seen)
 
-        penalised = penalty > 0 and i % PENALTY_STRIDE == 0
-        if p_a < 1 and (penalised or truncated or not in_bulk):
-            j_a, s_a, a, f_a = _quantile(w, knots, poly, p_a)
-            j_b, s_b, b, f_b = _quantile(w, knots, poly, p_b)
-            D, by_a, by_D = b - a, 0.0, 0.0
-            q, dq = _span(xi, hazard)
-            if not in_bulk:
-                t = (y - a) / D
-                _, _, _, B, by_t, B_xi = _gp(t, xi, q, dq)
-                loss, by_D, by_xi = B - math.log(tail * q / D), 1 / D, B_xi - dq / q
-                if t < 1:
-                    Dg = tail * q * math.exp(-B)
-                    Dh, h_F, h_f, h_t, h_xi = _blend(
-                        F, D * f, t, xi, q, dq, tail, table
-                    )
-                    log_ratio, slope = _soft_log(Dh / Dg)
-                    by_h = -slope / Dg
-                    loss -= log_ratio
-                    by_t += by_h * (h_t + Dh * by_t)
-                    by_xi += by_h * (h_xi + Dh * by_xi)
-                    by_D += by_h * h_f * f
-                    _pull(w, knots, poly, j, s, by_h * h_F, by_h * h_f * D)
-                by_a -= by_t / D
-                by_D -= by_t * t / D
-            if truncated:
-                t = (knots[-1] - a) / D
-                A, A_t, A_xi, _, _, _ = _gp(t, xi, q, dq)
-                cut = tail * math.exp(-A)
-                odds = cut / (1 - cut)
-                loss += math.log1p(-cut)
-                by_a -= odds * A_t / D
-                by_D -= odds * A_t * t / D
-                by_xi += odds * A_xi
-            if penalised:
-                value, more_a, more_D, more_xi = _penalty(
-                    w, knots, poly, a, D, xi, q, dq, tail, table, nodes, penalty
-                )
-                loss, by_xi = loss + value, by_xi + more_xi
-                by_a, by_D = by_a + more_a, by_D + more_D
-            # F(a) = p_a, so da = -dF(a) / f(a); likewise b.
-            _pull(w, knots, poly, j_a, s_a, (by_D - by_a) / f_a, 0.0)
-            _pull(w, knots, poly, j_b, s_b, -by_D / f_b, 0.0)
+    for i in range(n_tails):
+        side, (j_a, s_a, f_a, j_b, s_b, f_b) = (
+            (lower, at_lower) if i else (upper, at_upper)
+        )
+        if penalty:
+            loss += _penalty(w, knots, poly, table, side, nodes, penalty, by[i])
+        by[i, 2] *= side[3] == xi[i]
+        # F(a) = p_a, so da = -dF(a) / f(a); likewise b.
+        _pull(w, knots, poly, j_a, s_a, side[0] * (by[i, 1] - by[i, 0]) / f_a, 0.0)
+        _pull(w, knots, poly, j_b, s_b, -side[0] * by[i, 1] / f_b, 0.0)
+    if bounded:
+        by_F = w[2, K]
+        by_kept = by_F * below / kept
+        for k in range(K):
+            by_kept -= w[0, k] * w[2, k]
+        _pull(w, knots, poly, j_0, s_0, -by_F - by_kept, 0.0)
+        _pull(w, knots, poly, j_1, s_1, by_kept, 0.0)
+        for k in range(K):
+            w[2, k] /= kept
+    return loss + more, by_in, by_seen
 
-        total += row_weight[i] * loss
-        by_xis[i] = row_weight[i] * by_xi
-        mean, factor = 0.0, row_weight[i] * per_mass
-        for k in range(K):
-            mean += softmax[i, k] * w[2, k]
-        for k in range(K):
-            gradient = factor * softmax[i, k] * (w[2, k] - mean)
+
+@inlined
+def _exp(x: Any) -> Any:
+    """Return exp(x) for x <= 0, as a power of a polynomial: that vectorises."""
+    x = (_F(-30) if x < _F(-30) else x) * _F(1 / 32)
+    y = _F(1 / 120) + x * (_F(1 / 720) + x * (_F(1 / 5040) + x * _F(1 / 40320)))
+    y = _F(1 / 2) + x * (_F(1 / 6) + x * (_F(1 / 24) + x * y))
+    y = _F(1) + x * (_F(1) + x * y)
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@compiled
+def _softmax(raw: Any, scores: Any, centre: Any, precision: Any, shares: Any) -> None:
+    """Write the (K, B) softmax of the logits with their bump."""
+    K, B = shares.shape
+    most, total = np.full(B, -np.inf, raw.dtype), np.zeros(B, raw.dtype)
+    for k in range(K):
+        for i in range(B):
+            distance = scores[k] - centre[i]
+            logit = raw[k, i] - _F(0.5) * precision[i] * distance * distance
+            shares[k, i], most[i] = logit, logit if logit > most[i] else most[i]
+    for k in range(K):
+        for i in range(B):
+            shares[k, i] = _exp(shares[k, i] - most[i])
+            total[i] += shares[k, i]
+    for i in range(B):
+        total[i] = _F(1) / total[i]
+    for k in range(K):
+        for i in range(B):
+            shares[k, i] *= total[i]
+
+
+@compiled
+def _softmax_backward(
+    shares: Any, scores: Any, centre: Any, precision: Any, bump: int, by_raw: Any
+) -> None:
+    """Turn the derivatives in the shares, in ``by_raw``, into those in the outputs."""
+    K, B = shares.shape
+    mean, pull, squeeze = np.zeros((3, B), shares.dtype)
+    for k in range(K):
+        for i in range(B):
+            mean[i] += shares[k, i] * by_raw[k, i]
+    for k in range(K):
+        for i in range(B):
+            gradient = shares[k, i] * (by_raw[k, i] - mean[i])
             # Subnormal numbers would slow the matrix products on some processors.
-            by_logits[i, k] = 0.0 if abs(gradient) < 1e-20 else gradient
-    return total
+            by_raw[k, i] = _F(0) if abs(gradient) < _F(1e-18) else gradient
+    for k in range(K if bump else 0):
+        for i in range(B):
+            distance = scores[k] - centre[i]
+            pull[i] += by_raw[k, i] * distance
+            squeeze[i] -= by_raw[k, i] * distance * distance
+    for i in range(B if bump else 0):
+        by_raw[bump, i] = pull[i] * precision[i]
+        by_raw[bump + 1, i] = (
+            squeeze[i] * precision[i] * (precision[i] < math.exp(15.999))
+        )
+
+
+@compiled
+def _network_losses(
+    raw: Any, rows: Any, shares: Any, knots: Any, poly: Any, places: Any, floor: float,
+    tail: Any, table: Any, nodes: Any, losses: Any, by_raw: Any,
+) -> None:  # fmt: skip
+    """Write one network's losses, and their derivatives in the shares, atoms and xi."""
+    _, atoms, shapes, n_tails = places
+    p_a, p_b, xi_low, xi_high, xi_l1, penalty, truncated, steepest, least = tail
+    levels = p_a, p_b, math.log((1 - p_a) / (1 - p_b)), least
+    K, B = shares.shape
+    w, by, per_mass = np.zeros((3, K + 1)), np.zeros((2, 3)), 1 / (1 + K * floor)
+    xi, xi_slope, odds = np.zeros(2), np.zeros(2), np.empty(shapes - atoms)
+    interval, before = np.empty(B, np.int32), np.zeros(B, shares.dtype)
+    for i in range(B):
+        interval[i] = _interval(knots, rows[i].low)
+    for k in range(K if n_tails else 0):
+        for i in range(B):
+            before[i] += shares[k, i] if k < interval[i] else _F(0)
+
+    for i in range(B):
+        row, odds_in, odds_seen = rows[i], 0.0, 0.0
+        for m in range(len(odds)):
+            odds[m] = math.exp(min(max(raw[atoms + m, i], -30.0), 30.0))
+            odds_in += odds[m] * (row.atoms >> m & 1)
+            odds_seen += odds[m] * (row.atoms_seen >> m & 1)
+        share = row.weight / B if len(by_raw) else 0.0
+        strength = penalty if i % PENALTY_STRIDE == 0 else 0.0
+        plain = (
+            row.floor <= knots[0] and row.ceiling >= knots[-1] and row.above == -np.inf
+        )
+        plain = plain and row.low == row.high and not (strength or xi_l1 or truncated)
+        by_in, by_seen = 0.0, 1 / (1 + odds_seen)
+
+        if plain:  # most rows need three basis functions, and no root
+            j = interval[i]
+            per_width = 1 / (knots[j + 1] - knots[j])
+            t, F, f = (row.low - knots[j]) * per_width, before[i] + j * floor, 0.0
+            for r in range(3):
+                c1, c2, c3 = poly[j, r, 1], poly[j, r, 2], poly[j, r, 3]
+                w[2, r] = (c1 + t * (2 * c2 + 3 * t * c3)) * per_width * per_mass
+                f += (shares[j + r, i] + floor) * w[2, r]
+                F += shares[j + r, i] * (poly[j, r, 0] + t * (c1 + t * (c2 + t * c3)))
+            plain = not n_tails or (p_a >= F and (n_tails == 1 or p_a >= 1 - F))
+            losses[i] = -math.log(f * by_seen) if plain else 0.0
+            for r in range(3 if share and plain else 0):
+                by_raw[j + r, i] = -share * w[2, r] / f
+        if row.low > row.high and row.above == -np.inf and not (strength or xi_l1):
+            plain, by_in, losses[i] = True, -1 / odds_in, -math.log(odds_in * by_seen)
+        if not plain:
+            for k in range(K):
+                w[0, k], w[2, k] = (shares[k, i] + floor) * per_mass, 0.0
+            w[2, K] = 0.0
+            for m in range(n_tails):
+                xi[m], xi_slope[m] = _xi(raw[shapes + m, i], xi_low, xi_high)
+                by[m, 0] = by[m, 1] = by[m, 2] = 0.0
+            losses[i], by_in, by_seen = _general_loss(
+                w, knots, poly, table, nodes, row, n_tails, xi, levels, steepest,
+                strength, row.ceiling if truncated else math.inf, odds_in, odds_seen,
+                by,
+            )  # fmt: skip
+            for m in range(n_tails):
+                losses[i] += xi_l1 * abs(xi[m])
+                if share:
+                    by_xi = by[m, 2] + xi_l1 * np.sign(xi[m])
+                    by_raw[shapes + m, i] = share * by_xi * xi_slope[m]
+            for k in range(K if share else 0):
+                by_raw[k, i] = share * per_mass * w[2, k]
+        for m in range(len(odds) if share else 0):
+            by_odds = by_in * (row.atoms >> m & 1) + by_seen * (row.atoms_seen >> m & 1)
+            by_raw[atoms + m, i] = share * by_odds * odds[m]
+
+
+@compiled
+def density_losses(
+    raw: Any, rows: Any, knots: Any, poly: Any, scores: Any, places: Any, floor: float,
+    tail: Any, table: Any, nodes: Any, losses: Any, by_raw: Any,
+) -> None:  # fmt: skip
+    """Write the losses of (E, B) rows, and the gradient of each network's mean loss.
+
+    ``raw`` is (E, n_outputs, B), and so is ``by_raw`` unless it is empty. ``places``
+    has the first output of the bump, the atoms and xi, and the number of tails.
+    """
+    bump, B = places[0] if places[1] > places[0] else 0, rows.shape[1]
+    shares, own = np.empty((len(scores), B), raw.dtype), scores.astype(raw.dtype)
+    centre, precision = np.zeros(B, raw.dtype), np.zeros(B, raw.dtype)
+    for e in range(len(raw)):
+        for i in range(B if bump else 0):
+            centre[i] = raw[e, bump, i]
+            precision[i] = math.exp(_F(2) * min(raw[e, bump + 1, i], _F(8)))
+        _softmax(raw[e], own, centre, precision, shares)
+        by_own = by_raw[e] if len(by_raw) else raw[e, :0]
+        by_own[:] = 0
+        _network_losses(
+            raw[e], rows[e], shares, knots, poly, places, floor, tail, table, nodes,
+            losses[e], by_own,
+        )  # fmt: skip
+        if len(by_raw):
+            _softmax_backward(shares, own, centre, precision, bump, by_own)

@@ -1,29 +1,32 @@
 """The loss of SPQR and SPQRx in plain torch: any device, gradients by autograd.
 
-It uses the formulas of `distributions`. It departs from the exact log-density only
+It uses the formulas of `distributions`. It departs from the exact log-likelihood only
 where that is minus infinity or close to it: see `soft_log`. `kernel` computes the
 same values and gradients faster on the CPU.
 """
 
-from functools import cached_property
-from typing import Any
+import math
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from .._model.outputs import MIXTURE_FLOOR, Outputs, tempered, xi_from_raw
 from ..distributions._formulas import bezier_density, bezier_mass, blend, gp_excess
 from ..distributions._formulas import gp_hazard as exact_hazard
 from ..distributions._numerics import Floats
+from ..distributions._ramp import Blend
 from ..distributions._spline import SplineDistribution, interval_table
-from ..distributions._weight import Blend
-from .heads import spline_weights
+from .kernel import LEAST_MASS, PENALTY_STRIDE, SOFT_BELOW
+from .rows import Records
+from .settings import Tail
 
-SOFT_BELOW = 1e-3
-# The integral of the negative density is estimated from every 16th row of a shuffled
-# batch, at 12 points across the rise of the weight.
-PENALTY_STRIDE = 16
-PENALTY_NODES = 12
+_PENALTY_NODES = 12
+
+
+def field(rows: Records, name: str, like: Tensor) -> Tensor:
+    """Return a field of (E, B) rows as an (E, B, 1) tensor beside ``like``."""
+    return torch.from_numpy(np.array(rows[name]))[..., None].to(like.device)
 
 
 def soft_log(x: Tensor) -> Tensor:
@@ -49,100 +52,152 @@ def soft_gp(excess: Tensor, xi: Tensor) -> tuple[Tensor, Tensor]:
     return hazard, hazard + log_base + toll
 
 
-def penalty_nodes(weight: Blend) -> tuple[Floats, float]:
+def penalty_nodes(ramp: Blend) -> tuple[Floats, float]:
     """Return the midpoints in t at which the penalty looks, and their spacing."""
-    low, high = weight.landmarks[[2, -3]]
-    spacing = (high - low) / PENALTY_NODES
-    return low + spacing * (np.arange(PENALTY_NODES) + 0.5), spacing
+    low, high = ramp.landmarks[[2, -3]]
+    spacing = (high - low) / _PENALTY_NODES
+    return low + spacing * (np.arange(_PENALTY_NODES) + 0.5), spacing
 
 
-class PlainLikelihood:
-    """Sums the weighted loss of (E, B) rows for each of E networks.
+class _Bulk:
+    """Splines with an (E, B, K) mixture, within each row's bounds."""
 
-    ``knots`` is (E, K - 1). Without ``weight``, the blend, this is the SPQR loss.
-    """
+    def __init__(self, knots: Floats, mixture: Tensor, low: Tensor, high: Tensor):
+        self.knots, self.mixture = knots, mixture
+        self.first, self.last = low.clamp(min=knots[0]), high.clamp(max=knots[-1])
+        self.below = self._whole(self.first)[0]
+        self.kept = self._whole(self.last)[0] - self.below
 
-    def __init__(self, knots: Floats, weight: Blend | None, truncated: bool) -> None:
-        self.knots, self.weight, self.truncated = knots, weight, truncated
-
-    @cached_property
-    def _table(self) -> Floats:
-        return np.stack([interval_table(knots) for knots in self.knots])
-
-    def __call__(
-        self, logits: Tensor, xi: Tensor, y: Tensor, row_weight: Tensor, penalty: float
-    ) -> Tensor:
-        w, y = spline_weights(logits.to(y.dtype)), y[..., None]
-        if self.weight is None:
-            loss = -self._bulk(w, y)[1][..., 0].log()
-        else:
-            loss = self._blended(self.weight, w, xi.to(y.dtype), y, penalty)
-        return (row_weight * loss).sum(1)
-
-    def _bulk(self, w: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
-        """Return F and f at the (E, B, m) values y."""
-        knots, table = y.new_tensor(self.knots), y.new_tensor(self._table)
-        inner = knots[:, 1:-1].contiguous()
-        flat = y.detach().flatten(1).contiguous()
-        j = torch.searchsorted(inner, flat, right=True).view(y.shape)
-        network = torch.arange(len(y), device=y.device)[:, None, None]
-        width = knots[network, j + 1] - knots[network, j]
-        t = (y - knots[network, j]) / width
+    def _whole(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        w = self.mixture
+        knots = y.new_tensor(self.knots.copy())
+        j = torch.searchsorted(knots[1:-1], y.detach().contiguous(), right=True)
+        width = knots[j + 1] - knots[j]
+        t = (y - knots[j]) / width
         active = torch.stack([w.gather(2, j + r) for r in range(3)], dim=-1)
-        left, d0, d1, d2 = (active[..., None] * table[network, j]).sum(-2).unbind(-1)
+        table = y.new_tensor(interval_table(self.knots))[j]
+        left, d0, d1, d2 = (active[..., None] * table).sum(-2).unbind(-1)
         F = (w.cumsum(2) - w).gather(2, j) + left + bezier_mass(d0, d1, d2, t)
         return F, bezier_density(d0, d1, d2, t) / width
 
-    def _quantile(self, w: Tensor, level: float) -> Tensor:
+    def at(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """Return F and f at (E, B, m) values, or at the nearest ones in the bounds."""
+        F, f = self._whole(y.clamp(self.first, self.last))
+        return (F - self.below) / self.kept, f / self.kept
+
+    def quantile(self, level: float) -> Tensor:
         """Solve F(x) = level, with the gradient of the implicit function."""
-        weights = np.nan_to_num(w.detach().cpu().numpy(), nan=1 / w.shape[-1])
-        pairs = zip(self.knots, weights, strict=True)
-        roots = np.stack([SplineDistribution(*pair).ppf(level) for pair in pairs])
-        root = w.new_tensor(roots[..., None])
-        F, f = self._bulk(w, root)
+        mixture = self.mixture.detach().flatten(0, 1).cpu().numpy()
+        levels = (self.below + level * self.kept).detach().cpu().numpy()
+        spline = SplineDistribution(
+            self.knots, np.nan_to_num(mixture, nan=1 / mixture.shape[1])
+        )
+        roots = spline.ppf(np.nan_to_num(levels).ravel().clip(0, 1))
+        root = self.mixture.new_tensor(roots.reshape(levels.shape))
+        F, f = self.at(root)
         return root - (F - F.detach()) / f.detach()
 
-    def _blended(
-        self, weight: Blend, w: Tensor, xi: Tensor, y: Tensor, penalty: float
-    ) -> Tensor:
-        a, b = self._quantile(w, weight.p_a), self._quantile(w, weight.p_b)
-        width = b - a
-        scale = width / gp_excess(weight.hazard, xi, torch)
+    def mirror(self) -> "_Bulk":
+        return _Bulk(-self.knots[::-1], self.mixture.flip(2), -self.last, -self.first)
 
-        def gp(y: Tensor) -> tuple[Tensor, Tensor]:
-            """Return the GP's survival probability and log-density."""
-            hazard, loss = soft_gp((y - a).clamp(min=0) / scale, xi)
-            return (
-                weight.log_tail - hazard
-            ).exp(), weight.log_tail - loss - scale.log()
 
-        def blended(t: Tensor) -> tuple[Tensor, Tensor]:
-            """Return the blended density and the GP's log-density."""
-            tail, log_g = gp(a + t * width)
-            fixed = t.detach().cpu().numpy()
-            p, dp, ddp = (
-                t.new_tensor(function(fixed))
-                for function in (weight.weight, weight.slope, weight.curvature)
-            )
-            # torch has no incomplete beta function: attach the known derivatives.
-            zero = t - t.detach()
-            parts: tuple[Any, ...] = (
-                *self._bulk(w, a + t * width),
-                *(1 - tail, log_g.exp(), p + dp * zero, (dp + ddp * zero) / width),
-                torch,
-            )
-            return blend(*parts)[1], log_g
+class _Side:
+    """A bulk that is blended into an upper GP tail."""
 
-        h, log_g = blended(((y - a) / width).clamp(0, 1))
+    def __init__(
+        self, bulk: _Bulk, ramp: Blend, xi: Tensor, unit: Tensor, steepest: float
+    ) -> None:
+        self.bulk, self.ramp = bulk, ramp
+        self.a = bulk.quantile(ramp.p_a)
+        self.width = bulk.quantile(ramp.p_b) - self.a
+        slope = self.width.detach() * unit / ramp.hazard
+        self.xi = tempered(xi, slope, steepest, ramp.hazard, torch)
+        self.scale = self.width / gp_excess(ramp.hazard, self.xi, torch)
+
+    def _gp(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the GP's survival probability and log-density."""
+        hazard, loss = soft_gp((y - self.a).clamp(min=0) / self.scale, self.xi)
+        log_tail = self.ramp.log_tail
+        return (log_tail - hazard).exp(), log_tail - loss - self.scale.log()
+
+    def _blended(self, t: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return H, h and the GP's log-density."""
+        y, fixed = self.a + t * self.width, t.detach().cpu().numpy()
+        tail, log_g = self._gp(y)
+        p, dp, ddp = (
+            t.new_tensor(function(fixed))
+            for function in (self.ramp.ramp, self.ramp.slope, self.ramp.curvature)
+        )
+        # torch has no incomplete beta function: attach the known derivatives.
+        zero = t - t.detach()
+        p, dp = p + dp * zero, (dp + ddp * zero) / self.width
+        return *blend(*self.bulk.at(y), 1 - tail, log_g.exp(), p, dp, torch), log_g
+
+    def at(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the survival probability and the log-density, for y beyond a."""
+        t = (y - self.a) / self.width
+        H, h, log_g = self._blended(t.clamp(0, 1))
+        tail, log_tail = self._gp(y)
         between = log_g + soft_log(h / log_g.exp())
-        bulk = self._bulk(w, y)[1].log()
-        loss = -torch.where(y <= a, bulk, torch.where(y < b, between, gp(y)[1]))
-        if self.truncated:
-            loss = loss + torch.log1p(-gp(y.new_tensor(self.knots[:, -1:, None]))[0])
-        if penalty:
-            nodes, spacing = penalty_nodes(weight)
-            negative = torch.relu(-blended(y.new_tensor(nodes))[0])
-            chosen = torch.arange(y.shape[1], device=y.device) % PENALTY_STRIDE == 0
-            mass = negative.sum(2, keepdim=True) * width * spacing
-            loss = loss + penalty * PENALTY_STRIDE * mass * chosen[:, None]
-        return loss[..., 0]
+        return torch.where(t < 1, 1 - H, tail), torch.where(t < 1, between, log_tail)
+
+    def negative_mass(self) -> Tensor:
+        nodes, spacing = penalty_nodes(self.ramp)
+        negative = torch.relu(-self._blended(self.a.new_tensor(nodes))[1])
+        return negative.sum(2, keepdim=True) * self.width * spacing
+
+
+def _evaluate(bulk: _Bulk, sides: list[_Side], y: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the survival probability and the log-density at any y."""
+    finite = torch.where(y.isinf(), bulk.first, y)
+    F, f = bulk.at(finite)
+    survival, log_density = 1 - F, f.log()
+    for sign, side in zip((1, -1), sides, strict=False):
+        beyond, log_there = side.at(sign * finite)
+        there = sign * finite > side.a
+        survival = torch.where(there, beyond if sign > 0 else 1 - beyond, survival)
+        log_density = torch.where(there, log_there, log_density)
+    return torch.where(y.isinf(), (y < 0).double(), survival), log_density
+
+
+def density_losses(
+    raw: Tensor, rows: Records, knots: Floats, outputs: Outputs, tail: Tail | None
+) -> Tensor:
+    """Return the losses of (E, B) rows, the penalties of ``tail`` included."""
+    raw = raw.double()
+    low, high, above, floor, ceiling = (
+        field(rows, name, raw) for name in ("low", "high", "above", "floor", "ceiling")
+    )
+    shares = outputs.logits(raw, raw.new_tensor(outputs.scores), torch).softmax(-1)
+    mixture = (shares + MIXTURE_FLOOR) / (1 + shares.shape[-1] * MIXTURE_FLOOR)
+    bulk, sides, penalties = _Bulk(knots, mixture, floor, ceiling), [], 0 * floor.sign()
+    if tail:
+        xi = xi_from_raw(raw[..., outputs.xi], outputs.xi_range, torch)
+        unit = field(rows, "unit", raw)
+        sides = [_Side(bulk, tail.blend, xi[..., :1], unit, tail.steepest)]
+        if outputs.n_tails == 2:
+            sides.append(_Side(bulk.mirror(), tail.blend, xi[..., 1:], unit, math.inf))
+        penalties = tail.xi_l1 * xi.abs().sum(2, keepdim=True)
+        chosen = torch.arange(raw.shape[1], device=raw.device) % PENALTY_STRIDE == 0
+        strength = tail.validity_penalty * PENALTY_STRIDE * chosen[:, None].double()
+        penalties = penalties + strength * sum(side.negative_mass() for side in sides)
+    if not (tail and tail.truncated):
+        ceiling = torch.full_like(ceiling, math.inf)
+
+    points = torch.cat([low, high, above, ceiling], dim=2).minimum(ceiling)
+    survival, log_density = _evaluate(bulk, sides, points)
+    at_low, at_high, at_above, top = survival.split(1, dim=2)
+    odds = outputs.log_odds(raw, torch).exp()
+    bits = torch.arange(outputs.n_atoms, device=raw.device)
+    odds_in, odds_seen = (
+        (odds * (field(rows, name, raw) >> bits & 1)).sum(2, keepdim=True)
+        for name in ("atoms", "atoms_seen")
+    )
+    mass = torch.where(low < high, torch.relu(at_low - at_high) / (1 - top), 0.0)
+    found = torch.where(
+        low == high,
+        log_density[..., :1] - torch.log1p(-top),
+        (odds_in + mass + LEAST_MASS).log(),
+    )
+    seen = odds_seen + (at_above - top) / (1 - top) + LEAST_MASS
+    return (seen.log() - found + penalties)[..., 0]

@@ -1,101 +1,165 @@
 """The criteria that skorch minimises.
 
-Each maps raw outputs (E, B, n_outputs), y and row weights (E, B) to E weighted sums.
-Penalties apply in training mode only, so validation measures the fit alone.
+Each maps (E, B, n_outputs) outputs and (E, B) rows to the rows' losses. Penalties
+apply in training mode only, so validation measures the fit alone.
 """
 
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
+from .._inputs.tables import chunks
+from .._model.outputs import (
+    LEAST_TEMPERED,
+    MIXTURE_FLOOR,
+    Outputs,
+    XiRange,
+    xi_from_raw,
+)
 from ..distributions._numerics import Floats
-from .fused import FusedLikelihood
-from .heads import Parameters, decode, xi_from_raw
-from .likelihood import PlainLikelihood, soft_gp
+from ..distributions._ramp import Blend
+from ..distributions._spline import interval_table
+from . import kernel, likelihood, student
+from .likelihood import field
+from .rows import Records
 from .settings import Tail
 
+_ROWS_PER_PASS = 1000
+# From a row of `interval_table` to the coefficients of I in powers of t.
+_TO_POWERS = np.array(
+    [[1, 0, 0, 0], [0, 1, -1, 1 / 3], [0, 0, 1, -2 / 3], [0, 0, 0, 1 / 3]]
+)
 
-class DensityLoss(torch.nn.Module):
+
+class Criterion(torch.nn.Module):
+    """A loss in plain torch. A subclass may add a kernel for the CPU."""
+
+    def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
+        """Return the losses for an (E, n_outputs, B) array.
+
+        Given ``by_raw``, add the penalties, and write there the gradient of each
+        network's weighted mean loss.
+        """
+        outputs = torch.from_numpy(raw).mT
+        if by_raw is None:
+            return self.eval()(outputs, rows).numpy()
+        with torch.enable_grad():
+            losses = self.train()(outputs.requires_grad_(), rows)
+            share = field(rows, "weight", outputs)[..., 0] / rows.shape[1]
+            by_raw[:] = torch.autograd.grad(losses, outputs, share)[0].mT.numpy()
+        return losses.detach().numpy()
+
+    def of_rows(self, raw: Any, rows: Records) -> Floats:
+        """Return the losses for one network's (n, n_outputs) outputs."""
+        losses = np.empty(len(rows))
+        for part, some in chunks(raw, _ROWS_PER_PASS):
+            columns = np.ascontiguousarray(some.T[None], np.float32)
+            losses[part] = self.of_columns(columns, rows[None, part])
+        return losses
+
+
+def _compiled(
+    kernel: Any, raw: Any, rows: Records, by_raw: Any, *arguments: Any
+) -> Floats:
+    losses = np.empty(rows.shape)
+    kernel(raw, rows, *arguments, losses, raw[:0] if by_raw is None else by_raw)
+    return losses
+
+
+@lru_cache(maxsize=8)
+def _ramp_tables(c1: float, c2: float) -> tuple[Floats, Floats, float]:
+    """Return a table of the ramp, the penalty's nodes, and the share of each."""
+    ramp = Blend(0.5, 0.9, c1, c2)  # the levels play no part
+    t = np.linspace(0, 1, int(np.clip(64 * (c1 + c2), 2048, 2**18)) + 1)
+    nodes, spacing = likelihood.penalty_nodes(ramp)
+    table = np.column_stack([ramp.ramp(t), ramp.slope(t), ramp.curvature(t)])
+    return table, nodes, kernel.PENALTY_STRIDE * spacing
+
+
+class DensityLoss(Criterion):
     """The negative log-likelihood of SPQR, or of SPQRx if there is a ``tail``."""
 
-    scores: Tensor
-
-    def __init__(
-        self,
-        knots: Floats,
-        scores: Floats,
-        structured: bool,
-        zero_mass: bool,
-        tail: Tail | None,
-        fused: bool,
-    ) -> None:
+    def __init__(self, knots: Floats, outputs: Outputs, tail: Tail | None) -> None:
         super().__init__()
-        self.structured, self.zero_mass, self.tail = structured, zero_mass, tail
-        self.register_buffer("scores", torch.tensor(scores[:, None, :]).float())
-        likelihood = FusedLikelihood if fused else PlainLikelihood
-        self.first_knot = knots[:, :1]
-        self.spline = likelihood(knots, None, False)
-        if tail:
-            self.upper = likelihood(knots, tail.blend, tail.truncated)
-        if tail and tail.n_tails == 2:
-            self.lower = likelihood(-knots[:, ::-1], tail.blend, False)
+        self.knots, self.outputs, self.tail = np.array(knots), outputs, tail
+        own = tail or Tail(Blend(0.5, 0.9, 5, 5))
+        table, nodes, share = _ramp_tables(own.blend.c1, own.blend.c2)
+        places = outputs.bump.start, outputs.atoms.start, outputs.xi.start
+        spline = (
+            self.knots,
+            interval_table(knots) @ _TO_POWERS,
+            np.array(outputs.scores),
+        )
+        fixed = *spline, (*places, outputs.n_tails if tail else 0), MIXTURE_FLOOR
+        levels = own.blend.p_a, own.blend.p_b, *outputs.xi_range
+        limits = own.truncated, own.steepest, LEAST_TEMPERED
+        self.arguments = [
+            (*fixed, tuple(map(float, (*levels, *costs, *limits))), table, nodes)
+            for costs in ((0, 0), (own.xi_l1, own.validity_penalty * share))
+        ]
 
-    def decode(self, raw: Tensor) -> Parameters:
-        xi_range = self.tail.xi_range if self.tail else None
-        return decode(raw, self.scores, self.structured, self.zero_mass, xi_range)
+    def forward(self, raw: Tensor, rows: Records) -> Tensor:
+        tail = self.tail
+        if tail and not self.training:
+            tail = replace(tail, xi_l1=0.0, validity_penalty=0.0)
+        return likelihood.density_losses(raw, rows, self.knots, self.outputs, tail)
 
-    def forward(self, raw: Tensor, y: Tensor, weight: Tensor) -> Tensor:
-        return self.of_parameters(self.decode(raw), y, weight)
-
-    def of_parameters(self, found: Parameters, y: Tensor, weight: Tensor) -> Tensor:
-        if not self.zero_mass:
-            return self._continuous(found, y, weight)
-        at_zero = y.isinf()
-        atom = functional.softplus(found.zero[..., 0] * (1 - 2 * at_zero.float()))
-        y = torch.where(at_zero, y.new_tensor(self.first_knot), y)
-        return (weight * atom).sum(1) + self._continuous(found, y, weight * ~at_zero)
-
-    def _continuous(self, found: Parameters, y: Tensor, weight: Tensor) -> Tensor:
-        logits, _, xi = found
-        if self.tail is None:
-            return self.spline(logits, logits.new_zeros((*y.shape, 1)), y, weight, 0.0)
-        penalty = self.tail.validity_penalty * self.training
-        if self.tail.n_tails == 1:
-            loss = self.upper(logits, xi, y, weight, penalty)
-        else:
-            # The blends do not overlap, and outside its own each equals the spline.
-            upper, lower = xi.split(1, dim=2)
-            loss = (
-                self.upper(logits, upper, y, weight, penalty)
-                + self.lower(logits.flip(2), lower, -y, weight, penalty)
-                - self.spline(logits, upper, y, weight, 0.0)
-            )
-        if self.training and self.tail.xi_l1:
-            loss = loss + self.tail.xi_l1 * (weight * xi.abs().sum(2)).sum(1)
-        return loss
+    def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
+        arguments = self.arguments[by_raw is not None]
+        return _compiled(kernel.density_losses, raw, rows, by_raw, *arguments)
 
 
-class PinballLoss(torch.nn.Module):
+class StudentLoss(Criterion):
+    """The negative log-likelihood of t(4), for a location and a log-scale."""
+
+    def forward(self, raw: Tensor, rows: Records) -> Tensor:
+        shift, stretch = raw.double().split(1, dim=2)
+        stretch = stretch.clamp(-student.MOST_STRETCH, student.MOST_STRETCH)
+        low, high, above = (field(rows, name, raw) for name in ("low", "high", "above"))
+
+        def standard(y: Tensor) -> Tensor:
+            return (y.clamp(-1e100, 1e100) - shift) * (-stretch).exp()
+
+        def log_mass(low: Tensor, high: Tensor) -> Tensor:
+            u, v = (t / (4 + t * t).sqrt() for t in (standard(low), standard(high)))
+            mass = (v - u) * (3 - u * u - u * v - v * v) / 4
+            return (torch.relu(mass) + student.LEAST_MASS).log()
+
+        log_density = math.log(3 / 8) - stretch - 2.5 * (standard(low) ** 2 / 4).log1p()
+        found = torch.where(low == high, log_density, log_mass(low, high))
+        seen = log_mass(above, torch.full_like(above, math.inf))
+        return torch.where(low <= high, seen - found, 0.0)[..., 0]
+
+    def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
+        return _compiled(student.student_losses, raw, rows, by_raw)
+
+
+class PinballLoss(Criterion):
     """The quantile loss at one level."""
 
     def __init__(self, level: float) -> None:
         super().__init__()
         self.level = level
 
-    def forward(self, raw: Tensor, y: Tensor, weight: Tensor) -> Tensor:
-        error = y - raw[..., 0]
-        return (weight * (self.level * error + torch.relu(-error))).sum(1)
+    def forward(self, raw: Tensor, rows: Records) -> Tensor:
+        error = (field(rows, "low", raw) - raw)[..., 0]
+        return self.level * error + torch.relu(-error)
 
 
-class ExcessLoss(torch.nn.Module):
+class ExcessLoss(Criterion):
     """The GP negative log-likelihood, for outputs log(sigma (1 + xi)) and raw xi."""
 
-    def __init__(self, xi_range: tuple[float, float]) -> None:
+    def __init__(self, xi_range: XiRange) -> None:
         super().__init__()
         self.xi_range = xi_range
 
-    def forward(self, raw: Tensor, y: Tensor, weight: Tensor) -> Tensor:
-        xi = xi_from_raw(raw[..., 1], self.xi_range)
+    def forward(self, raw: Tensor, rows: Records) -> Tensor:
+        xi = xi_from_raw(raw[..., 1], self.xi_range, torch)
         log_sigma = raw[..., 0] - xi.log1p()
-        _, loss = soft_gp(y * (-log_sigma).exp(), xi)
-        return (weight * (log_sigma + loss)).sum(1)
+        excess = field(rows, "low", raw)[..., 0] * (-log_sigma).exp()
+        return log_sigma + likelihood.soft_gp(excess, xi)[1]

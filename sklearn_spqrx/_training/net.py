@@ -1,24 +1,29 @@
 """The skorch net that trains a stack of networks."""
 
-from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from copy import deepcopy
 from typing import Any
 
-import torch
+import numpy as np
 from skorch import NeuralNet
-from torch import Tensor
 from tqdm.auto import tqdm
 
-from ..distributions._numerics import Floats
-from .batches import Batch, Stack
+from ..distributions._numerics import Floats, Rows
+from .batches import Stack
 from .callbacks import KeepBest, Progress, Restart, StopTraining
-from .network import StackedNetwork
+from .isolation import isolated
+from .losses import Criterion
+from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
-from .settings import Options, Trained
+from .passes import FusedPass, PlainPass
+from .settings import NO_BAR, Bar, Options, Sample, Trained
+
+FUSED_DEVICES = ("cpu",)
+_HISTORY = ("epoch", "train_loss", "valid_loss", "best", "restarted")
 
 
 class StackedNet(NeuralNet):
-    """Takes a `Stack` for X, and records one loss per model and epoch.
+    """Takes a `Stack` for X, and records one loss per epoch.
 
     It slices whole batches and keeps no per-batch history: for networks this small,
     skorch's loader and bookkeeping would cost more than the arithmetic.
@@ -29,8 +34,8 @@ class StackedNet(NeuralNet):
         self.options = options
 
     def initialize_optimizer(self, *_: Any, **__: Any) -> "StackedNet":
-        window = self.options.recipe.window
-        self.optimizer_ = StackedAdam(self.module_.theta, self.lr, window)
+        theta = self.module_.theta.detach().cpu().numpy()
+        self.optimizer_ = StackedAdam(theta, self.lr, self.options.recipe.window)
         return self
 
     def get_default_callbacks(self) -> list[Any]:
@@ -39,43 +44,54 @@ class StackedNet(NeuralNet):
     def get_split_datasets(self, X: Stack, y: None = None, **_: Any) -> Any:
         return X, X
 
-    def get_iterator(self, dataset: Stack, training: bool = False) -> Any:
-        return dataset.training_batches if training else dataset.validation_batches
+    def get_iterator(self, dataset: Stack, training: bool = False) -> Stack:
+        return dataset
 
-    def train_step(self, batch: Batch, **_: Any) -> Tensor:
-        X, y, weight = batch
-        loss = self.criterion_(self.module_(X), y, weight)
-        share = torch.full_like(loss, 1 / y.shape[1])
-        (gradient,) = torch.autograd.grad(loss, self.module_.theta, share)
-        with torch.no_grad():
-            self.module_.add_prior_gradient(gradient)
-            self.optimizer_.step(gradient)
-        return loss.detach()
+    def _connect(self, stack: Stack) -> None:
+        """Train the optimiser's parameters, and validate their running average."""
+        fused = self.module_.theta.device.type in FUSED_DEVICES
+        kind = FusedPass if fused else PlainPass
+        parts = self.module_, self.criterion_, stack.sample
+        self.training_pass = kind(*parts, self.optimizer_.theta, stack.batch_size)
+        size = stack.validation_batches[0].shape[1]
+        self.validation_pass = kind(*parts, self.optimizer_.average, size)
+        weight = stack.sample.rows["weight"][stack.valid] * stack.is_real
+        self.validation_shares = weight / weight.sum()
 
-    def validation_step(self, batch: Batch, **_: Any) -> Tensor:
-        X, y, weight = batch
-        with torch.no_grad():
-            return self.criterion_(self.module_(X, self.optimizer_.average), y, weight)
+    def train_step(self, batch: Rows, **_: Any) -> Floats:
+        losses, gradient = self.training_pass.with_gradient(batch)
+        self.module_.add_prior_gradient(self.optimizer_.theta, gradient)
+        self.optimizer_.step(gradient)
+        return losses
 
-    def _mean_loss(
-        self, batches: Iterable[Batch], training: bool, step: Callable[[Batch], Tensor]
-    ) -> Floats:
-        self.criterion_.train(training)
-        sums = sum(torch.stack([step(batch), batch[2].sum(1)]) for batch in batches)
-        loss, weight = torch.as_tensor(sums).view(2, -1, self.options.n_networks).sum(2)
-        return (loss / weight).cpu().numpy()
+    def validation_step(self, batch: Rows, **_: Any) -> Floats:
+        return self.validation_pass.losses(batch)
 
-    def validation_loss(self, stack: Stack) -> Floats:
-        return self._mean_loss(stack.validation_batches(), False, self.validation_step)
+    def _validation_losses(self, stack: Stack) -> Floats:
+        return np.hstack([self.validation_step(x) for x in stack.validation_batches])
 
-    def run_single_epoch(
-        self, iterator: Any, training: bool, prefix: str, step_fn: Any, **_: Any
-    ) -> None:
-        loss = self._mean_loss(iterator(), training, step_fn)
-        self.history.record(f"{prefix}_loss", loss)
+    def validation_loss(self, stack: Stack) -> float:
+        return float(np.vdot(self._validation_losses(stack), self.validation_shares))
+
+    def held_out(self, stack: Stack) -> tuple[Rows, Floats]:
+        """Return the held-out rows, and their losses."""
+        held, first = np.unique(stack.valid, return_index=True)
+        return held, self._validation_losses(stack).ravel()[first]
+
+    def run_single_epoch(self, iterator: Stack, training: bool, **_: Any) -> None:
+        if not training:
+            self.history.record("valid_loss", self.validation_loss(iterator))
+            return
+        loss = total = 0.0
+        weight = self.training_pass.rows["weight"]  # a view, which each step refills
+        for batch in iterator.training_batches():
+            loss += np.vdot(self.train_step(batch), weight)
+            total += weight.sum()
+        self.history.record("train_loss", float(loss / total))
 
     def partial_fit(self, X: Stack, y: None = None, **_: Any) -> "StackedNet":
         """Train as skorch does, except that Ctrl-C reaches the caller."""
+        self._connect(X)
         self.notify("on_train_begin", X=X, y=y)
         with suppress(StopTraining):
             self.fit_loop(X, y)
@@ -84,24 +100,28 @@ class StackedNet(NeuralNet):
 
 
 def train(
-    module: StackedNetwork,
-    criterion: torch.nn.Module,
-    stack: Stack,
+    sample: Sample,
     options: Options,
+    layouts: list[Layout],
+    criterion: Criterion,
     phase: str,
-    polish: Callable[[], None] | None = None,
-) -> list[Trained]:
-    """Train ``module`` in place, and return each model's networks and history.
-
-    ``polish`` may adjust the best weights before they are read.
-    """
-    keep_best = KeepBest()
-    callbacks = [Restart(), keep_best]
+    earlier: Trained | None = None,
+    bar: Bar = NO_BAR,
+) -> Trained:
+    """Train new networks, or go on from ``earlier`` ones; see `KeepBest`."""
+    restart, keep_best = Restart(), KeepBest(bar)
+    callbacks = [restart, keep_best]
     with ExitStack() as context:
-        context.enter_context(torch.enable_grad())
+        context.enter_context(isolated(options.device))
+        context.enter_context(np.errstate(all="ignore"))  # `Restart` sees to it
         if options.verbose:
-            bar = tqdm(total=options.max_epochs, desc=phase, unit="epoch")
-            callbacks.insert(1, Progress(context.enter_context(bar)))
+            progress = tqdm(total=options.max_epochs, desc=phase, unit="epoch")
+            callbacks.insert(0, Progress(context.enter_context(progress)))
+        stack = Stack(sample, options)
+        theta = None
+        if earlier:
+            theta, stack.rng = earlier.theta, deepcopy(earlier.rng)
+        module = StackedNetwork(options, layouts, sample, stack.rng, theta)
         net = StackedNet(
             module,
             criterion,
@@ -113,34 +133,22 @@ def train(
             verbose=0,
         )
         net.initialize().partial_fit(stack)
-    if polish:
-        polish()
-
-    results = []
-    for model in range(stack.n_models):
-        epochs = [epoch for epoch in net.history if epoch["running"][model]]
         history = [
-            {
-                "phase": phase,
-                "epoch": epoch["epoch"],
-                **{
-                    key: epoch[key][model].item()
-                    for key in ("train_loss", "valid_loss", "best", "restarted")
-                },
-            }
-            for epoch in epochs
+            {"phase": phase, **{key: epoch[key] for key in _HISTORY}}
+            for epoch in net.history
         ]
         # Finite losses can diverge too: never better than the start, and far worse.
-        start = keep_best.start_[model]
-        lost = not any(
-            epoch["best"] or epoch["valid_loss"] < start + 1 for epoch in history
+        near = keep_best.start_ + 1
+        lost = not any(epoch["best"] or epoch["valid_loss"] < near for epoch in history)
+        theta = net.optimizer_.average.copy()
+        return Trained(
+            module.export(),
+            (earlier.history if earlier else []) + history,
+            keep_best.settled_,
+            restart.gave_up or lost,
+            keep_best.start_ - keep_best.best_,
+            theta,
+            stack.rng,
+            stack.member,
+            *net.held_out(stack),
         )
-        results.append(
-            Trained(
-                module.export(stack.networks_of(model)),
-                history,
-                converged=not keep_best.running_[model],
-                diverged=bool(epochs[-1]["gave_up"][model]) or lost,
-            )
-        )
-    return results

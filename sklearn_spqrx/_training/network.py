@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy import linalg
 from torch import Tensor
 from torch.nn import functional
 
+from .._inputs.summaries import some_rows
+from .._model.network import Branch, Networks
 from ..distributions._numerics import Floats
-from .settings import Options
+from . import step_kernels
+from .settings import Options, Sample
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "elu": functional.elu,
@@ -23,166 +29,148 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 }
 
 
-def run_layers(layers: Sequence[Tensor], activation: str, X: Tensor) -> Tensor:
-    """Map (E, B, p) inputs through E networks; weights and biases alternate."""
-    for i in range(0, len(layers), 2):
-        if i:
-            X = ACTIVATIONS[activation](X)
-        X = torch.baddbmm(layers[i + 1], X, layers[i])
-    return X
+class Head(NamedTuple):
+    """Some outputs. They are trained in other coordinates: start + trained @ mix.
 
-
-class Branch:
-    """One perceptron's share of the parameter vector, with its start and its priors.
-
-    The last layer is trained in other coordinates: its outputs are multiplied by the
-    square matrix ``mix`` and added to ``offset``, which has one row per network.
-    ``decay`` and ``bias_decay`` hold a prior precision for each output, and
-    ``columns`` selects the inputs. Without inputs the branch is a constant.
+    ``decay`` and ``bias_decay`` are prior precisions; an infinite one holds the
+    parameters where they are.
     """
 
-    def __init__(
-        self,
-        options: Options,
-        columns: Sequence[int],
-        mix: Floats,
-        offset: Floats,
-        decay: Floats,
-        bias_decay: Floats,
-    ) -> None:
-        self.columns, self.mix, self.offset = list(columns), mix, offset
-        self.decay, self.bias_decay, self.recipe = decay, bias_decay, options.recipe
-        hidden = [options.n_h] * options.n_layers if columns else []
-        widths = [len(columns), *hidden, len(mix)]
-        self.shapes = [
-            shape
-            for n_in, n_out in zip(widths[:-1], widths[1:], strict=True)
-            for shape in ((n_in, n_out), (1, n_out))
-        ]
+    mix: Floats
+    start: Any = 0.0
+    decay: float = 0.0
+    bias_decay: float = 0.0
 
-    def draw(self, rng: np.random.Generator) -> list[Floats]:
-        """Return Glorot-uniform weights and zero biases for one network."""
-        blocks = [np.zeros(shape) for shape in self.shapes]
-        # A structured network starts at its offset, whatever the input.
-        for i in range(0, len(blocks) - 2 * self.recipe.structured, 2):
-            bound = math.sqrt(6 / sum(self.shapes[i]))
-            blocks[i] = rng.uniform(-bound, bound, self.shapes[i])
-        return blocks
 
-    def precisions(self) -> list[Floats]:
+@dataclass(frozen=True)
+class Layout:
+    """One perceptron of a network. Without ``inputs`` it is a constant."""
+
+    inputs: Sequence[int]
+    heads: list[Head]
+    asleep: bool = (
+        False  # its hidden layers wait, where their prior would wipe them out
+    )
+
+    def shapes(self, options: Options) -> list[tuple[int, int]]:
+        """Return the shape of each layer: a matrix, with its bias as the last row."""
+        hidden = [options.n_h] * options.n_layers if self.inputs else []
+        widths = [len(self.inputs), *hidden, sum(len(h.mix) for h in self.heads)]
+        return [(n_in + 1, n_out) for n_in, n_out in pairwise(widths)]
+
+    def per_output(self, name: str) -> Floats:
+        parts = [np.broadcast_to(getattr(h, name), len(h.mix)) for h in self.heads]
+        return np.concatenate(parts)
+
+    def draw(self, options: Options, rng: np.random.Generator) -> list[Floats]:
+        """Return Glorot-uniform matrices and zero biases for one network."""
+        layers = [np.zeros(shape) for shape in self.shapes(options)]
+        # A structured network begins at its heads' start, whatever the input.
+        for layer in layers[: len(layers) - options.recipe.structured]:
+            bound = math.sqrt(6 / sum(layer[:-1].shape))
+            layer[:-1] = rng.uniform(-bound, bound, layer[:-1].shape)
+        return layers
+
+    def precisions(self, options: Options) -> list[Floats]:
         """Return the precision of each parameter's Gaussian prior."""
-        blocks = [np.zeros(shape) for shape in self.shapes]
-        for weights in blocks[:-2:2]:
-            weights += self.recipe.decay
-        blocks[-2] += self.decay
-        blocks[-1] += self.bias_decay
-        return blocks
+        layers = [np.zeros(shape) for shape in self.shapes(options)]
+        for layer in layers:
+            layer[:] = math.inf if self.asleep else 0.0
+            layer[:-1] += options.recipe.decay
+        layers[-1][:-1] = self.per_output("decay")
+        layers[-1][-1] = self.per_output("bias_decay")
+        return layers
 
 
-def _flatten(blocks: list[Floats]) -> Floats:
-    return np.concatenate([block.ravel() for block in blocks])
-
-
-def _float32(values: Any) -> Tensor:
-    return torch.tensor(np.asarray(values), dtype=torch.float32)
+def _flatten(branches: list[list[Floats]]) -> Floats:
+    return np.concatenate([layer.ravel() for layers in branches for layer in layers])
 
 
 class StackedNetwork(torch.nn.Module):
     """E independent networks, whose parameters are the rows of one matrix ``theta``.
 
-    Each has one or more branches, and their outputs stand side by side. With one
-    matrix, an optimiser step is a handful of operations however many layers there are.
+    Each has one or more perceptrons, whose outputs stand side by side. With one matrix,
+    an optimiser step is one operation however many layers there are.
     """
-
-    precision: Tensor
-    mix: Tensor
-    offset: Tensor
 
     def __init__(
         self,
         options: Options,
-        branches: list[Branch],
-        rngs: Sequence[np.random.Generator],
+        layouts: list[Layout],
+        sample: Sample,
+        rng: np.random.Generator,
+        theta: Floats | None = None,
     ) -> None:
         super().__init__()
-        self.activation, self.branches = options.activation, branches
-        self.sizes = [math.prod(s) for branch in branches for s in branch.shapes]
-        start = [_flatten([w for b in branches for w in b.draw(rng)]) for rng in rngs]
-        self.theta = torch.nn.Parameter(_float32(start))
+        self.options, self.layouts, self.owners = (
+            options,
+            layouts,
+            np.array(sample.owners),
+        )
+        if theta is None:
+            drawn = [[x.draw(options, rng) for x in layouts] for _ in range(len(self))]
+            theta = np.stack([_flatten(branches) for branches in drawn])
+        self.theta = torch.nn.Parameter(self._tensor(theta))
+        self.mixes, self.starts = [], []
+        for layout in layouts:
+            start = np.zeros(layout.shapes(options)[-1])
+            start[-1] = layout.per_output("start")
+            self.starts.append(self._tensor(start))
+            mix = linalg.block_diag(*(head.mix for head in layout.heads))
+            self.mixes.append(self._tensor(mix))
 
         strength = options.alpha / options.n_rows
-        precision = _flatten([p for branch in branches for p in branch.precisions()])
-        self.register_buffer("precision", _float32(strength * precision))
-        self.input_group = strength * options.recipe.input_group
-        mix = torch.block_diag(*(_float32(branch.mix) for branch in branches))
-        self.register_buffer("mix", mix)
-        offset = np.hstack([branch.offset for branch in branches])
-        self.register_buffer("offset", _float32(offset[:, None, :]))
+        precision = _flatten([layout.precisions(options) for layout in layouts])
+        precision[np.isfinite(precision)] *= strength
+        self.precision = precision.astype(np.float32)
+        # A column with many inputs could otherwise fit more noise at the same price.
+        spread = sample.inputs[some_rows(len(sample.inputs), 1000)].var(axis=0)
+        sizes = np.maximum(np.bincount(self.owners, np.minimum(spread, 1)), 1) ** 0.5
+        self.pulls = strength * options.recipe.input_group * sizes
+        if sample.emphasis is not None:
+            self.pulls *= sample.emphasis
 
-    def _blocks(self, theta: Tensor) -> list[list[Tensor]]:
-        pieces = iter(theta.split_with_sizes(self.sizes, dim=1))
-        return [
-            [next(pieces).view(len(theta), *shape) for shape in branch.shapes]
-            for branch in self.branches
-        ]
+    def __len__(self) -> int:
+        return self.options.n_networks
 
-    def _layers(self, theta: Tensor) -> list[list[Tensor]]:
-        """Return each branch's plain weights and biases."""
-        layers, start = self._blocks(theta), 0
-        for blocks in layers:
-            own = slice(start, start := start + blocks[-1].shape[-1])
-            mix = self.mix[own, own]
-            blocks[-2:] = blocks[-2] @ mix, blocks[-1] @ mix + self.offset[..., own]
-        return layers
+    def _tensor(self, values: Any) -> Tensor:
+        return torch.from_numpy(np.array(values, np.float32)).to(self.options.device)
 
-    def forward(self, X: Tensor, theta: Tensor | None = None) -> Tensor:
-        """Return the (E, B, n_outputs) outputs, optionally for other parameters."""
-        layers = self._layers(self.theta if theta is None else theta)
-        columns = [branch.columns for branch in self.branches]
-        return _run_branches(layers, columns, self.activation, X)
+    def split(self, theta: Tensor) -> list[list[Tensor]]:
+        """Return views of each perceptron's layers."""
+        shapes = [layout.shapes(self.options) for layout in self.layouts]
+        sizes = [math.prod(shape) for own in shapes for shape in own]
+        pieces = iter(theta.split_with_sizes(sizes, dim=1))
+        return [[next(pieces).view(len(self), *s) for s in own] for own in shapes]
 
-    def add_prior_gradient(self, gradient: Tensor) -> None:
-        """Add the gradient of minus the log-prior per training row."""
-        gradient.addcmul_(self.theta, self.precision)
-        if self.input_group:
-            # Only the first branch selects its inputs; the user chose a second one's.
-            weights, slope = (self._blocks(of)[0][0] for of in (self.theta, gradient))
-            norm = torch.linalg.vector_norm(weights, dim=2, keepdim=True)
-            slope.addcdiv_(weights, norm.add_(1e-3), value=self.input_group)
+    def _layers(self) -> list[list[Tensor]]:
+        """Return the layers, with the last in the outputs' own coordinates."""
+        parts = zip(self.split(self.theta), self.mixes, self.starts, strict=True)
+        return [[*own[:-1], own[-1] @ mix + start] for own, mix, start in parts]
 
-    def shift(self, output: int, amounts: Floats) -> None:
-        """Add an amount per network to an unmixed output, counted from the end."""
-        bias = self._blocks(self.theta.detach())[-1][-1]
-        bias[:, 0, output] += bias.new_tensor(amounts) / self.mix[output, output]
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Map (E, B, d) inputs to (E, B, n_outputs)."""
+        outputs = []
+        for layout, layers in zip(self.layouts, self._layers(), strict=True):
+            values = inputs[..., list(layout.inputs)]
+            for i, layer in enumerate(layers):
+                if i:
+                    values = ACTIVATIONS[self.options.activation](values)
+                values = torch.baddbmm(layer[:, -1:], values, layer[:, :-1])
+            outputs.append(values)
+        return torch.cat(outputs, dim=2)
 
-    def export(self, networks: slice) -> dict[str, Any]:
-        """Return some of the networks as plain arrays, for `run_exported`."""
-        return {
-            "activation": self.activation,
-            "columns": [list(branch.columns) for branch in self.branches],
-            "layers": [
-                [block[networks].cpu().numpy().copy() for block in blocks]
-                for blocks in self._layers(self.theta.detach())
-            ],
-        }
+    def add_prior_gradient(self, theta: Any, gradient: Any) -> None:
+        """Add to an array the gradient of minus the log-prior per training row."""
+        # Only the first perceptron selects its columns; the user chose a second one's.
+        group = self.owners, self.pulls, self.options.n_h
+        step_kernels.add_prior(theta, gradient, self.precision, *group)
 
-
-def _run_branches(
-    layers: list[list[Tensor]], columns: list[list[int]], activation: str, X: Tensor
-) -> Tensor:
-    outputs = [
-        run_layers(blocks, activation, X if len(own) == X.shape[2] else X[..., own])
-        for blocks, own in zip(layers, columns, strict=True)
-    ]
-    return outputs[0] if len(outputs) == 1 else torch.cat(outputs, dim=2)
-
-
-def run_exported(network: dict[str, Any], X: Floats) -> Tensor:
-    """Return the (E, n, n_outputs) outputs of exported networks, in float64."""
-    layers = [
-        [torch.from_numpy(np.array(block, dtype=float)) for block in blocks]
-        for blocks in network["layers"]
-    ]
-    inputs = torch.from_numpy(np.array(X, dtype=float, order="C"))
-    inputs = inputs.expand(len(layers[0][0]), -1, -1)
-    return _run_branches(layers, network["columns"], network["activation"], inputs)
+    def export(self) -> Networks:
+        """Return the networks as plain arrays."""
+        branches = []
+        for layout, layers in zip(self.layouts, self._layers(), strict=True):
+            arrays = [layer.detach().cpu().numpy() for layer in layers]
+            parts = [part.copy() for x in arrays for part in (x[:, :-1], x[:, -1:])]
+            branches.append(Branch(list(layout.inputs), parts))
+        return Networks(self.options.activation, branches)

@@ -1,13 +1,20 @@
 """What the estimators hand to training, and what they get back."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..distributions._numerics import Floats
-from ..distributions._weight import Blend
+from .._inputs.encoding import Inputs
+from .._model.network import Networks
+from ..distributions._numerics import Floats, Mask, Rows
+from ..distributions._ramp import Blend
+from .rows import Records
+
+_USED = 0.2  # the norm of a column, over the largest
+Run = Callable[[list[Callable[[], Any]]], list[Any]]  # runs independent tasks
 
 
 @dataclass(frozen=True)
@@ -21,11 +28,13 @@ class Recipe:
     min_gain: float = 1e-4  # that resets the patience; absolute, as a loss has no zero
     window: float = 0.0  # average the weights over the last 1 / window of the run
     decay: float = 0.0  # Gaussian prior on hidden weights
-    input_group: float = 0.0  # Laplace prior on the norm of each input's weights
+    input_group: float = 0.0  # Laplace prior on the norm of each column's weights
     output_decay: float = 0.0  # Gaussian prior on the weights of the outputs but xi
     bias_decay: float = 0.0  # ... on the spline's departure from the marginal fit
+    placed_bias_decay: float = 0.0  # ... if a location and scale have done their part
     xi_decay: float = 0.0  # ... on the weights of xi, which pulls xi(x) to a constant
     xi_prior: float = 0.0  # ... on that constant
+    frequency: float = 4.0  # of the cosine across the basis that is half as free
 
 
 RECIPES = {
@@ -37,6 +46,7 @@ RECIPES = {
         input_group=20.0,
         output_decay=3.0,
         bias_decay=3.0,
+        placed_bias_decay=100.0,
         xi_decay=2.0,
         xi_prior=1.0,
     ),
@@ -59,48 +69,106 @@ class Options:
     batch_size: int
     max_epochs: int
     patience: int
+    finishing_patience: int  # of a run that goes on from trained networks
     validation_fraction: float
-    device: Any
+    device: str
     verbose: bool
 
 
 @dataclass(frozen=True)
 class Tail:
-    """The GP side of SPQRx."""
+    """The GP side of the loss."""
 
     blend: Blend
-    xi_range: tuple[float, float]
-    xi_l1: float
-    validity_penalty: float
-    pretrain: bool = False
-    n_tails: int = 1
-    columns: tuple[int, ...] | None = None  # those of xi's own network, if it has one
-    truncated: bool = False  # at the last knot
+    xi_l1: float = 0.0
+    validity_penalty: float = 0.0
+    truncated: bool = False  # at the rows' ceiling
+    steepest: float = math.inf  # see `outputs.tempered`
 
 
-@dataclass
+@dataclass(frozen=True)
 class Sample:
-    """The rows of one model. Weights are positive, with mean 1."""
+    """The rows of one fit. Their weights are positive, with mean 1."""
 
-    X: NDArray[np.float32]
-    y: Floats
-    weight: Floats
+    inputs: Inputs
+    owners: Rows  # the user's column behind each input
+    rows: Records
+    groups: Rows | None
     seed: int
+    emphasis: Floats | None = None  # a factor on the penalty of each column
+    optimism: float = 0.0  # of the validation loss at a start that has seen every row
 
 
-@dataclass
-class SplineSample(Sample):
-    """A sample with its basis. Rows at the atom have y = -inf."""
+@dataclass(frozen=True)
+class Bar:
+    """The fall in loss below which a run is of no use, and the epochs that it gets."""
 
-    knots: Floats
-    marginal: Floats  # the spline weights that ignore X
+    gain: float = 0.0
+    epochs: int = 0
 
 
-@dataclass
+NO_BAR = Bar()
+
+
+@dataclass(frozen=True)
 class Trained:
-    """One model's networks as plain arrays, and how their training went."""
+    """Networks, how their training went, and what they make of held-out rows."""
 
-    network: dict[str, Any]
+    networks: Networks
     history: list[dict[str, Any]]
     converged: bool
     diverged: bool
+    gain: float  # by which the validation loss fell
+    theta: Any  # the parameters, from which training can go on
+    rng: np.random.Generator  # ... and the generator of its shuffles
+    member: Rows  # for each row, a network that held it out, or else the first
+    held: Rows  # the rows on which training was validated, in order
+    losses: Floats  # ... and their losses
+
+    def used_columns(self, owners: Rows) -> Mask:
+        """Tell which of the user's columns the networks rely on."""
+        first = self.networks.branches[0].layers[0]
+        norms = np.sqrt(np.bincount(owners, np.square(first).sum(axis=2).mean(axis=0)))
+        return norms > _USED * norms.max()
+
+    @property
+    def bar(self) -> Bar:
+        """What a run with other settings has to beat. A slow task takes it long too."""
+        return Bar(self.gain, len(self.history) // 3)
+
+    def outputs(self, inputs: Inputs, rows: Rows) -> Floats:
+        """Return the outputs for some training rows, out of fold where possible."""
+        width = sum(branch.layers[-1].shape[2] for branch in self.networks.branches)
+        found, step = np.empty((len(rows), width)), self.networks.rows_per_pass
+        for member in range(len(self.networks)):
+            own = np.flatnonzero(self.member[rows] == member)
+            for part in np.split(own, np.arange(step, len(own), step)):
+                found[part] = self.networks.run(member, inputs[rows[part]])
+        return found
+
+
+@dataclass(frozen=True)
+class KnotPlan:
+    """``reach`` tells which of the rows' two bounds are ends of the spline."""
+
+    K: int
+    rule: str
+    reach: tuple[bool, bool]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a density fit may choose from. Each list begins with its plainest entry."""
+
+    rungs: list[Options]  # from strong priors to weak ones and wide networks
+    forms: list[str | None]  # of the location and scale
+    knots: KnotPlan
+    bounds: tuple[float, float]
+    n_atoms: int
+    tails: list[Tail] = field(default_factory=list)
+    freedoms: list[str] = field(default_factory=list)  # of xi
+    n_tails: int = 0
+    xi_range: tuple[float, float] = (-1.0, 1.0)
+    xi_inputs: list[int] | None = None  # of xi's own perceptron, if it has one
+    pretrain: bool = False
+    pretraining: dict[str, Any] = field(default_factory=dict)  # its own options

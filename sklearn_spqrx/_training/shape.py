@@ -1,89 +1,83 @@
 """The start, the prior and the overall level of the tail's shape xi."""
 
+from dataclasses import dataclass
+
 import numpy as np
-import torch
+from scipy import optimize
 
+from .._model.outputs import XiRange, raw_from_xi, xi_from_raw
 from ..distributions._numerics import Floats
-from .batches import Stack
-from .heads import raw_from_xi, xi_from_raw
 from .losses import DensityLoss
-from .network import StackedNetwork
-from .settings import Options, Recipe, Tail
+from .network import Head
+from .rows import Records
+from .settings import Recipe
 
-_CENTRE, _SPREAD = 0.1, 0.3  # of the prior on the mean of xi
 _GAIN = 0.12  # xi learns slowly: its gradient is the noisiest
-_MAX_ROWS = 2**17  # per model, over its networks
-_ROWS_PER_PASS = 2**14
+_STEPS = np.array([-12, -0.3, 0, 0.3, 12])
+_HIGHEST = 10.0  # of the search, where the range is open
 
 
-def _centre(xi_range: tuple[float, float]) -> tuple[float, float]:
-    """Return the raw output at which xi starts, and its change per unit of xi."""
+@dataclass(frozen=True)
+class Prior:
+    """A Student-t prior on the mean of xi. It yields to a strong signal."""
+
+    centre: float = 0.1
+    spread: float = 0.3
+    strength: float = 1.5
+
+    def cost(self, xi: float) -> float:
+        return self.strength * np.log1p(((xi - self.centre) / self.spread) ** 2 / 2)
+
+
+def xi_start(xi_range: XiRange) -> float:
+    """Return the xi at which training starts."""
     low, high = xi_range
     margin = min(high - low, 1.0) / 5
-    xi = np.clip(_CENTRE, low + margin, high - margin)
-    return float(raw_from_xi(xi, xi_range)), 1 / (xi - low) + 1 / (high - xi)
+    return float(np.clip(Prior.centre, low + margin, high - margin))
 
 
-def xi_output(
-    recipe: Recipe, xi_range: tuple[float, float]
-) -> tuple[float, float, float, float]:
-    """Return the output's gain, start, and the precisions of its weights and bias.
-
-    The gain makes the priors mean the same in every ``xi_range``.
-    """
-    start, stretch = _centre(xi_range)
-    gain = _GAIN * stretch if recipe.structured else 1.0
-    return gain, start, recipe.xi_decay, recipe.xi_prior
+def xi_head(recipe: Recipe, xi_range: XiRange, n_tails: int, pace: float) -> Head:
+    """Return xi's outputs. Their gain makes the priors mean the same in any range."""
+    xi, (low, high) = xi_start(xi_range), xi_range
+    stretch = 1 / (xi - low) + 1 / (high - xi)
+    gain = pace * _GAIN * stretch if recipe.structured else 1.0
+    start = raw_from_xi(xi, xi_range)
+    return Head(gain * np.eye(n_tails), start, recipe.xi_decay, recipe.xi_prior)
 
 
-@torch.no_grad()
 def level_xi(
-    module: StackedNetwork,
-    criterion: DensityLoss,
-    stack: Stack,
-    options: Options,
-    tail: Tail,
-) -> None:
-    """Shift each model's raw xi by the constant that suits its present bulk best.
+    criterion: DensityLoss, raw: Floats, rows: Records, prior: Prior
+) -> Floats:
+    """Shift each raw xi, in place, by the constant that suits the rest best.
 
     Few rows speak about xi, so early stopping ends before its level has settled.
+    Returns the shifts.
     """
-    E = stack.n_networks
-    lines = [np.append(*pair) for pair in zip(stack.valid, stack.train, strict=True)]
-    lengths = np.minimum([len(line) for line in lines], _MAX_ROWS // E)
-    pieces = [
-        (module(X), y, weight)
-        for X, y, weight in stack.padded_batches(lines, lengths, _ROWS_PER_PASS)
-    ]
-    found = [criterion.eval().decode(raw) for raw, _, _ in pieces]
-    total = torch.cat([weight for _, _, weight in pieces], dim=1)
-    total = total.view(stack.n_models, -1).sum(1)
-    strength = options.alpha / options.n_rows * 1.5
+    outputs, tail = criterion.outputs, criterion.tail
+    low, high = xi_range = outputs.xi_range
+    l1 = (tail.xi_l1 if tail else 0.0) * rows["weight"].sum()
+    shifts, losses = np.zeros(outputs.n_tails), criterion.of_rows(raw, rows)
+    for side, column in enumerate(range(outputs.xi.start, outputs.xi.stop)):
+        level = raw[:, column].mean()
+        apart = raw[:, column] - level
+        raw[:, column] = apart + (0.0 if abs(level) > 0.5 else 1.0)
+        speak = criterion.of_rows(raw, rows) != losses
+        own = raw[speak], rows[speak], apart[speak]
 
-    def cost(side: int, shifts: Floats) -> Floats:
-        loss, level = torch.zeros_like(total), torch.zeros_like(total)
-        each = pieces[0][0].new_tensor(shifts.repeat(E)[:, None])
-        for (raw, y, weight), own in zip(pieces, found, strict=True):
-            own.xi[..., side] = xi_from_raw(raw[..., side] + each, tail.xi_range)
-            loss += criterion.of_parameters(own, y, weight).view(-1, E).sum(1)
-            level += (own.xi[..., side] * weight).view(stack.n_models, -1).sum(1)
-            if tail.xi_l1:
-                sizes = own.xi[..., side].abs() * weight
-                loss += tail.xi_l1 * sizes.view(stack.n_models, -1).sum(1)
-        # A Student-t prior, 2 degrees of freedom: it yields to a strong signal.
-        distance = (level / total - _CENTRE) / _SPREAD
-        prior = strength * torch.log1p(distance**2 / 2)
-        return (loss / total + prior).nan_to_num(np.inf).cpu().numpy()
+        def cost(xi: float, own: tuple = own, column: int = column) -> float:
+            raw, rows, apart = own
+            raw[:, column] = apart + raw_from_xi(xi, xi_range)
+            loss = criterion.of_rows(raw, rows) @ rows["weight"]
+            return np.nan_to_num(loss, nan=1e300) + prior.cost(xi) + l1 * abs(xi)
 
-    for side in range(-tail.n_tails, 0):
-        best = np.zeros(stack.n_models)
-        least = cost(side, best)
-        for step in _centre(tail.xi_range)[1] * 0.5 ** np.arange(1, 8):
-            for trial in (best - step, best + step):
-                value = cost(side, trial)
-                best, least = (
-                    np.where(value < least, trial, best),
-                    np.fmin(value, least),
-                )
-        cost(side, best)  # leaves this side's xi at its best for the next
-        module.shift(side, best.repeat(E))
+        # The cost is flat far from its least value: find the valley first.
+        near = xi_from_raw(level, xi_range)
+        grid = np.unique(np.clip(near + _STEPS, low + 1e-3, min(high - 1e-3, _HIGHEST)))
+        best = int(np.argmin([cost(xi) for xi in grid]))
+        valley = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        found = optimize.minimize_scalar(cost, bounds=valley, options={"xatol": 0.004})
+        shifts[side] = raw_from_xi(found.x, xi_range) - level
+        raw[:, column] = apart + level + shifts[side]
+        if side + 1 < outputs.n_tails:
+            losses = criterion.of_rows(raw, rows)
+    return shifts

@@ -1,6 +1,6 @@
 """First- and second-order effects, and their spread."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from sklearn.utils import Bunch
 
-from .._checks import check_choice, check_integer, check_quantiles
-from .._tables import (
+from .._inputs.checks import check_choice, check_integer, check_quantiles
+from .._inputs.columns import is_missing, read_columns
+from .._inputs.tables import (
     ROWS_PER_CHUNK,
     as_table,
     column_names,
@@ -18,7 +19,7 @@ from .._tables import (
     take_rows,
     with_column,
 )
-from .._unwrap import predict_distribution, unwrap
+from .._wrappers.unwrap import predict_distribution, unwrap
 from ..distributions._numerics import Floats, Rows
 from ._grid import Grid, make_grid
 
@@ -27,7 +28,7 @@ _TARGETS = {
     "quantile": "",
     "xi": "SPQRxRegressor or DeepGPRegressor",
     "xi_lower": "SPQRxRegressor(tails='both')",
-    "p_zero": "zero_mass=True",
+    "p_zero": "a point mass at 0",
 }
 
 
@@ -54,6 +55,15 @@ def _as_function(
         return values[:, None]
 
     return parameter, None
+
+
+def _categories(model: Any) -> Collection[int]:
+    """Return the columns that the model itself takes as categories."""
+    if callable(model) and not hasattr(model, "predict"):
+        return ()
+    front, final = unwrap(model)
+    fitted = None if front else getattr(final, "model_", None)
+    return fitted.encoding.schema.levels if fitted else ()
 
 
 def _as_matrix(X: Any) -> Any:
@@ -151,7 +161,8 @@ def accumulated_local_effects(
         An estimator of this package, a pipeline or search that ends in one, or a
         function that maps X to an (n,) or (n, m) array.
     X : array-like or frame of shape (n, p)
-        Any rows, as ``model`` takes them. Columns may be numeric or categorical.
+        Any rows, as ``model`` takes them. Columns may be numbers, dates or categories;
+        rows with a gap in the column are left out.
     feature : str, int or a pair of them
         A column, by name or position, or two numeric columns.
     quantiles : float or list of float, optional
@@ -173,7 +184,9 @@ def accumulated_local_effects(
     names = column_names(X)
     features = feature if isinstance(feature, tuple | list) else [feature]
     columns = [find_column(names, one, "feature") for one in features]
-    grids = [make_grid(X, j, names[j], n_bins) for j in columns]
+    grids = [
+        make_grid(X, j, names[j], n_bins, j in _categories(model)) for j in columns
+    ]
     categorical = any(grid.categorical for grid in grids)
     result = Bunch(quantiles=levels, target=target, categorical=categorical)
     if len(grids) == 1:
@@ -212,8 +225,11 @@ def variable_importance(
     function, levels = _as_function(model, quantiles, target)
     X, n_bins = _as_matrix(X), check_integer("n_bins", n_bins, 1, 1000)
     names, importances = column_names(X), []
-    for j, name in enumerate(names):
-        grid = make_grid(X, j, name, n_bins)
+    for j, (name, column) in enumerate(zip(names, read_columns(X), strict=True)):
+        if all(map(is_missing, column.values)):  # it moves nothing in these rows
+            importances.append([0.0] * function(take_rows(X, slice(1))).shape[1])
+            continue
+        grid = make_grid(X, j, name, n_bins, j in _categories(model))
         effects = _first_order(function, X, grid)
         importances.append([grid.at_rows(effect).std() for effect in effects.T])
     return Bunch(

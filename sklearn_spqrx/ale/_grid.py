@@ -1,13 +1,12 @@
 """The values of a column at which its effect is worked out."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables import get_column
+from .._inputs.columns import Column, factorize, read_columns
 from ..distributions._numerics import Floats, Rows
 
 
@@ -42,20 +41,14 @@ class Grid:
         return np.interp(self.position, np.arange(len(effects)), effects)
 
 
-def _present(values: NDArray[Any]) -> tuple[Rows, NDArray[Any]]:
-    """Return the rows that have a value, and the values, as floats if numeric."""
-    if values.dtype.kind in "biuf":
-        rows = np.flatnonzero(np.isfinite(values))
-        return rows, values[rows].astype(float)
-    if values.dtype.kind in "mM":
-        rows = np.flatnonzero(~np.isnat(values))
-        return rows, values[rows]
-    missing = [
-        type(v).__name__ in ("NoneType", "NAType") or v != v for v in values.tolist()
-    ]
-    rows = np.flatnonzero(np.logical_not(missing))
-    numeric = all(isinstance(v, Real) for v in values[rows])
-    return rows, values[rows].astype(float if numeric else str)
+def _present(column: Column) -> tuple[Rows, NDArray[Any]]:
+    """Return the rows that have a value, and their numbers or their levels' codes."""
+    if column.kind in ("number", "time"):
+        rows = np.flatnonzero(np.isfinite(column.values))
+        return rows, column.values[rows]
+    levels, codes = factorize(column.values)
+    rows = np.flatnonzero(codes < len(levels) - (levels[-1] is None))
+    return rows, codes[rows]
 
 
 def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
@@ -64,9 +57,11 @@ def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
     A step then moves rows to a category whose other covariates are like their own.
     """
     counts, means = np.bincount(group), []
-    for other in set(range(X.shape[1])) - {j}:
-        present, values = _present(get_column(X, other))
-        if values.dtype.kind == "f" and len(values) and values.std() > 0:
+    for other in read_columns(X, sorted(set(range(X.shape[1])) - {j})):
+        present, values = (
+            _present(other) if other.kind == "number" else (rows, rows[:0])
+        )
+        if len(values) and values.std() > 0:
             scores = np.zeros(X.shape[0])
             scores[present] = (values - values.mean()) / values.std()
             means.append(np.bincount(group, scores[rows]) / counts)
@@ -77,23 +72,22 @@ def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
     return np.argsort(axis if axis[0] <= axis[-1] else -axis, kind="stable")
 
 
-def make_grid(X: Any, j: int, name: Any, n_bins: int) -> Grid:
+def make_grid(X: Any, j: int, name: Any, n_bins: int, is_category: bool) -> Grid:
     """Return all values of a discrete column, or ``n_bins`` + 1 of its quantiles."""
-    column = get_column(X, j)
+    (column,) = read_columns(X, [j])
     rows, values = _present(column)
     if not len(rows):
         raise ValueError(f"Column {name!r} of X has no values in these rows.")
     unique, first, group = np.unique(values, return_index=True, return_inverse=True)
     donors = rows[first]
-    dtype = X.dtypes.iloc[j] if hasattr(X, "iloc") else None
-    if values.dtype.kind == "U" or hasattr(dtype, "categories"):
-        if getattr(dtype, "ordered", False):
-            order = np.argsort(X.iloc[donors, j].cat.codes.to_numpy())
+    if is_category or column.kind in ("category", "text"):
+        if column.order:
+            order = np.argsort([column.order.index(x) for x in column.values[donors]])
         else:
             order = _order_by_likeness(X, j, rows, group)
         position = np.argsort(order)[group].astype(float)
         donors = donors[order]
-        return Grid(j, column[donors], donors, rows, position, True, True)
+        return Grid(j, column.values[donors], donors, rows, position, True, True)
 
     chosen = np.arange(len(unique))
     if len(unique) > n_bins + 1:
@@ -101,7 +95,10 @@ def make_grid(X: Any, j: int, name: Any, n_bins: int) -> Grid:
         chosen = np.unique(np.quantile(group, levels, method="inverted_cdf")).astype(
             int
         )
-    numbers = values.astype(float), unique[chosen].astype(float)
-    position = np.interp(*numbers, np.arange(len(chosen)))
-    discrete = len(chosen) == len(unique)
-    return Grid(j, unique[chosen], donors[chosen], rows, position, discrete, False)
+    position = np.interp(values, unique[chosen], np.arange(len(chosen)))
+    points = unique[chosen]
+    if column.kind == "time":
+        points = np.round(points * 86.4e6).astype("datetime64[ms]")
+    return Grid(
+        j, points, donors[chosen], rows, position, len(chosen) == len(unique), False
+    )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 from sklearn.utils import Bunch
 
-from .._checks import check_integer, check_quantiles, check_seed
+from .._inputs.checks import check_integer, check_quantiles, check_seed
 from ..distributions._numerics import Floats
 
 

@@ -4,9 +4,11 @@ import hashlib
 import io
 import os
 import tempfile
+import time
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
+from urllib.error import HTTPError
 from urllib.request import urlopen
 
 from sklearn.utils import Bunch
@@ -16,6 +18,7 @@ URL = (
     "44fb35346b703482eb7c533326206ce459c44979/data/wildfires.rda"
 )
 SHA256 = "e3dda8dae26a3baeeab719a67f5debfb5b15026229c2ef1587d3a81b570e8fe5"
+_PAUSES = (0.5, 1.0, 2.0)  # seconds before each further try
 _SOURCES = {
     "fire_yr": "fire_yr",
     "pr_curr": "pr",
@@ -35,11 +38,22 @@ def _verify(content: bytes, origin: object, remedy: str) -> bytes:
 
 def _download(path: Path) -> bytes:
     remedy = f"Download {URL} by other means and put it at {path}."
-    try:
-        with urlopen(URL, timeout=60) as reply:
-            content = reply.read()
-    except (OSError, HTTPException) as error:
-        raise OSError(f"The download failed ({error}). {remedy}") from error
+    for pause in (*_PAUSES, None):
+        try:
+            with urlopen(URL, timeout=60) as reply:
+                content = reply.read()
+            break
+        except (OSError, HTTPException) as error:
+            # A refusal stands; a dropped line or a busy server may pass.
+            refused = isinstance(error, HTTPError) and error.code in (
+                400,
+                403,
+                404,
+                410,
+            )
+            if refused or pause is None:
+                raise OSError(f"The download failed ({error}). {remedy}") from error
+            time.sleep(pause)
     _verify(content, "The download", remedy)
     path.parent.mkdir(parents=True, exist_ok=True)
     # The rename is atomic, so no reader sees half a file.

@@ -2,27 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._limits import check_size
-from ._numerics import Floats, Rows, gauss_legendre, on_grid, piecewise
+from . import _expectations
+from ._expectations import Integrand
+from ._limits import check_size
+from ._numerics import Floats, Rows, gauss_legendre, on_grid
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
 _NODES_PER_ROW = 2**7  # shrinks the chunks of methods that integrate
-
-
-class Integrand(NamedTuple):
-    """A function of an (r, m) array of y, and how fast it grows in each tail.
-
-    A growth of k means |y|^k; the expectation under a GP tail exists if k xi < 1.
-    """
-
-    function: Callable[[Floats], Floats]
-    growth_below: float
-    growth_above: float
 
 
 def check_levels(levels: ArrayLike, name: str = "levels") -> Floats:
@@ -96,6 +89,10 @@ class Distribution(ABC):
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))
 
+    def _mass_at(self, y: Floats, rows: Rows) -> Floats:
+        """Return P(Y = y)."""
+        return np.zeros(len(y))
+
     def _logcdf(self, y: Floats, rows: Rows) -> Floats:
         return _log_probability(self._cdf, self._sf, y, rows)
 
@@ -152,8 +149,11 @@ class Distribution(ABC):
     ) -> Floats:
         """Draw one value per row, or an array of shape ``size``, such as (m, n).
 
-        ``random_state`` is a seed, a Generator or a RandomState.
+        ``random_state`` is a seed, a Generator or a RandomState. None draws a seed
+        from NumPy's global generator.
         """
+        if random_state is None:
+            random_state = np.random.randint(2**31)  # noqa: NPY002
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         shape = self.shape if size is None else tuple(np.atleast_1d(size).tolist())
@@ -170,7 +170,7 @@ class Distribution(ABC):
 
     def var(self) -> Floats:
         """Return the variance; infinite where it does not exist."""
-        return self._apply(self._variance, self.mean(), _NODES_PER_ROW)
+        return self._moment(2, self.mean())
 
     def std(self) -> Floats:
         """Return the standard deviation; infinite where it does not exist."""
@@ -178,7 +178,69 @@ class Distribution(ABC):
 
     def expected_shortfall(self, level: ArrayLike) -> Floats:
         """Return the mean of the quantiles above ``level``: E[Y | Y > ppf(level)]."""
-        return self._apply(self._shortfall, check_levels(level), _NODES_PER_ROW)
+        return self._average(_expectations.shortfall, check_levels(level))
+
+    def layer_mean(self, attachment: ArrayLike, limit: ArrayLike) -> Floats:
+        """Return E[min(max(Y - attachment, 0), limit)], the expected loss to a layer.
+
+        It is finite for a finite ``limit``, whatever xi is.
+        """
+        attachment, limit = _values(attachment, "attachment"), _values(limit, "limit")
+        if np.isinf(attachment).any() or (limit < 0).any():
+            raise ValueError(
+                "attachment must be finite, and limit, the width of the layer, must "
+                f"not be negative; got {attachment} and {limit}."
+            )
+        return self._average(_expectations.layer_mean, attachment, limit)
+
+    def moment(self, order: int) -> Floats:
+        """Return E[Y^order]; infinite where it does not exist."""
+        if not (isinstance(order, Real) and float(order).is_integer()) or order < 0:
+            raise ValueError(f"order must be a whole number from 0 up; got {order!r}.")
+        return self._moment(int(float(order)), np.zeros(()))
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Return the mean, variance, skewness and excess kurtosis that "mvsk" name.
+
+        They come in that order, and are infinite where they do not exist.
+        """
+        if not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be letters of 'mvsk'; got {moments!r}.")
+        mean = self.mean()
+        found = {"m": mean, "v": self._moment(2, mean)}
+        spread = np.where(np.isfinite(found["v"]), np.sqrt(found["v"]), 1.0)
+        for letter, order, normal in (("s", 3, 0), ("k", 4, 3)):
+            if letter in moments:
+                found[letter] = self._moment(order, mean) / spread**order - normal
+        chosen = tuple(value for letter, value in found.items() if letter in moments)
+        return chosen[0] if len(chosen) == 1 else chosen
+
+    def entropy(self) -> Floats:
+        """Return the mean of minus ``logpdf``."""
+        return self._average(_expectations.entropy, np.zeros(()))
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        conditional: bool = False,
+    ) -> Floats:
+        """Return E[func(Y); lb <= Y <= ub], or the mean given that if ``conditional``.
+
+        ``func`` is the identity by default. The quadrature takes it to be smooth, so
+        put a kink or a jump at ``lb`` or ``ub``.
+        """
+        low = _values(-np.inf if lb is None else lb, "lb")
+        high = _values(np.inf if ub is None else ub, "ub")
+        if (low > high).any():
+            raise ValueError(f"lb must not exceed ub; got {low} and {high}.")
+
+        def method(dist: Distribution, *arguments: Any) -> Floats:
+            function = func or np.positive
+            return _expectations.expect(dist, function, conditional, *arguments)
+
+        return self._average(method, low, high)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -196,25 +258,6 @@ class Distribution(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}, shape {self.shape}>"
-
-    def _shortfall(self, level: Floats, rows: Rows) -> Floats:
-        def below_one(level: Floats, rows: Rows) -> Floats:
-            start = np.where(level > 0, self._ppf(level, rows), -np.inf)
-            # Measured from a quantile, the integral keeps its digits when y has a
-            # large offset, and an atom at the quantile itself drops out.
-            origin = self._ppf(np.where(level > 0, level, 0.5), rows)
-            excess = Integrand(lambda y: y - origin[:, None], 1, 1)
-            total = self._expect(excess, start, np.full(len(rows), np.inf), rows)
-            # Two tails without a mean give inf - inf.
-            return np.where(np.isnan(total), np.inf, origin + total / (1 - level))
-
-        return piecewise(level, rows, (level < 1, below_one), (level == 1, self._ppf))
-
-    def _variance(self, mean: Floats, rows: Rows) -> Floats:
-        centre = np.where(np.isfinite(mean), mean, 0.0)[:, None]
-        square = Integrand(lambda y: (y - centre) ** 2, 2, 2)
-        far = np.full(len(rows), np.inf)
-        return np.where(np.isfinite(mean), self._expect(square, -far, far, rows), far)
 
     def _integrate(self, of: Integrand, edges: Floats, rows: Rows) -> Floats:
         """Integrate against a density that is smooth between the (r, m) edges."""
@@ -241,25 +284,47 @@ class Distribution(ABC):
     def _at_values(
         self, method: Callable[[Floats, Rows], Floats], y: ArrayLike
     ) -> Floats:
-        y = np.asarray(y, dtype=float)
-        if np.isnan(y).any():
-            raise ValueError("y contains NaN. Drop the missing values first.")
-        return self._apply(method, y)
+        return self._apply(method, _values(y, "y"))
+
+    def _moment(self, order: int, centre: Floats) -> Floats:
+        def method(dist: Distribution, centre: Floats, rows: Rows) -> Floats:
+            return _expectations.moment(dist, order, centre, rows)
+
+        return self._average(method, centre)
+
+    def _average(self, method: Callable[..., Floats], *arguments: Floats) -> Floats:
+        return self._apply(partial(method, self), *arguments, cost=_NODES_PER_ROW)
 
     def _apply(
-        self, method: Callable[[Floats, Rows], Floats], x: Floats, cost: int = 1
+        self, method: Callable[..., Floats], *arguments: Floats, cost: int = 1
     ) -> Floats:
-        shape = self._broadcast(x.shape)
+        shape = self._broadcast(np.broadcast_shapes(*(x.shape for x in arguments)))
         out = np.empty(shape)
-        flat, values = out.reshape(-1), np.broadcast_to(x, shape).flat
+        flat = out.reshape(-1)
+        values = [np.broadcast_to(x, shape).flat for x in arguments]
         n_rows, step = self.shape[0] if self.shape else 1, _CHUNK // cost
         # Infinities are legitimate here, and masks discard the invalid branches.
         with np.errstate(all="ignore"):
             for start in range(0, out.size, step):
                 stop = min(start + step, out.size)
                 rows = np.arange(start, stop) % n_rows
-                flat[start:stop] = method(values[start:stop], rows)
+                flat[start:stop] = method(*(x[start:stop] for x in values), rows)
         return out[()]
+
+
+def _values(given: Any, name: str) -> Floats:
+    """Return floats. A frame of one column is a vector; an array keeps its shape."""
+    values = np.asarray(given)
+    if values.dtype.names:
+        raise ValueError(
+            f"{name} must hold numbers, not a censored_target. The model's score "
+            "gives its likelihood."
+        )
+    values = values.astype(float, copy=False)
+    if np.isnan(values).any():
+        raise ValueError(f"{name} contains NaN. Drop the missing values first.")
+    one_column = hasattr(given, "columns") and values.shape[1:] == (1,)
+    return values[:, 0] if one_column else values
 
 
 def _log_probability(

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Distribution, Integrand, batch_of
+from ._base import Distribution, batch_of
+from ._expectations import Integrand
 from ._formulas import blend, gp_excess
 from ._frozen import FrozenBulk
-from ._numerics import Floats, Rows, piecewise, solve_increasing
+from ._numerics import Floats, Mask, Rows, piecewise, solve_increasing
 from ._pareto import GeneralizedPareto
+from ._ramp import Blend
 from ._spline import SplineDistribution
 from ._validity import least_mixing
-from ._weight import Blend
 
 _Method = Callable[[Floats, Rows], Floats]
-_ROWS_PER_SEARCH = 512
+_ROWS_PER_SCREEN, _ROWS_PER_SEARCH = 2048, 512
 
 
 class BlendedGP(Distribution):
@@ -38,7 +39,7 @@ class BlendedGP(Distribution):
     p_a, p_b : float
         Levels at which the blend starts and ends, 0 < p_a < p_b < 1.
     c1, c2 : float
-        Shapes of the weight, above 3. A larger ``c1`` favours the bulk.
+        Shapes of p, above 3. A larger ``c1`` favours the bulk.
 
     Attributes
     ----------
@@ -109,7 +110,7 @@ class BlendedGP(Distribution):
         tail = np.exp(self._tail_logsf(y, rows))
         g = tail / (self._excess._sigma[rows] + self._xi[rows] * (y - a))
         F, f = self._bulk._cdf_and_pdf(y, rows)
-        return F, f, 1 - tail, g, self._blend.weight(t), self._blend.slope(t) / width
+        return F, f, 1 - tail, g, self._blend.ramp(t), self._blend.slope(t) / width
 
     def _blended(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
         """Return the valid distribution function and density for y in [a, b]."""
@@ -137,25 +138,42 @@ class BlendedGP(Distribution):
         points = np.sort(np.where((points > a) & (points < b), points, b), axis=1)
         return np.hstack([a, points[:, : (points < b).sum(axis=1).max()], b])
 
+    def _is_risky(self, points: Floats, rows: Rows, margin: float) -> Mask:
+        """Tell in which rows h may be negative, from (r, m) points; b pads them.
+
+        h / H is one negative term plus two positive ones. A row is safe if the first
+        stays below this share of the others at every point.
+        """
+        line, column = np.nonzero(points < self._b[rows, None])
+        F, f, G, g, p, dp = self._parts(points[line, column], rows[line])
+        loss, gain = dp * np.log(F / G), p * g / G + (1 - p) * f / F
+        return np.bincount(line, loss > margin * gain, len(rows)) > 0
+
     def _mixing(self, rows: Rows) -> Floats:
         """Return the share of G on [a, b], worked out when a row first needs it."""
         unknown = np.unique(rows[np.isnan(self._known_mixing[rows])])
-        for start in range(0, len(unknown), _ROWS_PER_SEARCH):
-            some = unknown[start : start + _ROWS_PER_SEARCH]
-            edges = self._blend_edges(some, self._bulk._troughs(some))
-            # h / H is one negative term plus two positive ones. Rows where the first
-            # stays below half of the others at every edge need no closer look.
-            line, column = np.nonzero(edges < edges[:, -1:])
-            F, f, G, g, p, dp = self._parts(edges[line, column], some[line])
-            loss, gain = dp * np.log(F / G), p * g / G + (1 - p) * f / F
-            risky = np.unique(line[loss > 0.5 * gain])
-            mixing = np.zeros(len(some))
-            if len(risky):
-                mixing[risky] = least_mixing(
-                    self._density_ratio, edges[risky], some[risky]
-                )
-            self._known_mixing[some] = mixing
+        for start in range(0, len(unknown), _ROWS_PER_SCREEN):
+            some = unknown[start : start + _ROWS_PER_SCREEN]
+            # Without a trough in the bulk, a few points and a wide margin settle it.
+            a, b, troughs = (
+                self._a[some, None],
+                self._b[some, None],
+                self._bulk._troughs(some),
+            )
+            coarse = a + (b - a) * self._blend.landmarks[5:-3:2]
+            unsure = self._is_risky(coarse, some, 0.2)
+            unsure |= ((troughs > a) & (troughs < b)).any(axis=1)
+            for first in range(0, unsure.sum(), _ROWS_PER_SEARCH):
+                lines = np.flatnonzero(unsure)[first : first + _ROWS_PER_SEARCH]
+                self._search_mixing(some[lines], troughs[lines])
+            self._known_mixing[some[~unsure]] = 0.0
         return self._known_mixing[rows]
+
+    def _search_mixing(self, rows: Rows, troughs: Floats) -> None:
+        edges, mixing = self._blend_edges(rows, troughs), np.zeros(len(rows))
+        if (risky := self._is_risky(edges, rows, 0.5)).any():
+            mixing[risky] = least_mixing(self._density_ratio, edges[risky], rows[risky])
+        self._known_mixing[rows] = mixing
 
     def _by_value(
         self, y: Floats, rows: Rows, bulk: _Method, between: _Method, tail: _Method
@@ -198,8 +216,8 @@ class BlendedGP(Distribution):
         a, b = self._a[rows], self._b[rows]
         # H lies between F and G, so its quantile lies between theirs.
         bulk, tail = self._bulk._ppf(p, rows), self._tail_isf(1 - p, rows)
-        weight = self._blend.weight(np.clip((bulk - a) / (b - a), 0.0, 1.0))
-        start = np.clip(bulk + weight * (tail - bulk), a, b)
+        ramp = self._blend.ramp(np.clip((bulk - a) / (b - a), 0.0, 1.0))
+        start = np.clip(bulk + ramp * (tail - bulk), a, b)
         return solve_increasing(
             lambda y, which: self._blended(y, rows[which]), p, start, a, b
         )

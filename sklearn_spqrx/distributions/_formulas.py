@@ -39,7 +39,7 @@ def gp_hazard(excess: Any, xi: Any, xp: Any) -> Any:
 def blend(F: Any, f: Any, G: Any, g: Any, p: Any, dp: Any, xp: Any) -> tuple[Any, Any]:
     """Return H = F^(1 - p) G^p and its derivative h.
 
-    F, f belong to the bulk, G, g to the GP, and dp is the derivative of the weight p.
+    F, f belong to the bulk, G, g to the GP, and dp is the derivative of the ramp p.
     """
     gap = xp.log(G / F)
     H = F * xp.exp(p * gap)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ._base import Distribution, Integrand
+from ._base import Distribution
+from ._expectations import Integrand
 from ._numerics import Floats, Rows, gauss_legendre, on_grid
 
 # Edges evenly spaced in log-odds resolve an infinite density or an unbounded tail.

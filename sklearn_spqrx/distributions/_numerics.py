@@ -28,7 +28,7 @@ def solve_increasing(
     """
     root = np.array(start)
     which = np.arange(len(root))
-    x, last_step = start, np.full(len(root), np.inf)
+    x, last_step = start, high - low
     for _ in range(200):
         value, slope = function(x, which)
         residual = value - target
@@ -41,6 +41,8 @@ def solve_increasing(
         done = (np.abs(residual) <= 1e-14 * target) | (
             np.fmin(size, high - low) <= _EPS * np.abs(x)
         )
+        # Once steps shrink quadratically, the next residual is below rounding.
+        done |= inside & (np.abs(residual) <= 1e-9 * target) & (size < 1e-3 * last_step)
         root[which] = np.where(inside, newton, x)
         # Bisect where Newton leaves the bracket or stops contracting.
         following = np.where(

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Distribution, Integrand, batch_of
+from ._base import Distribution, batch_of
+from ._expectations import Integrand
 from ._formulas import gp_excess, gp_hazard
 from ._numerics import Floats, Rows, gauss_legendre
 
 # Expectations are integrals over the hazard s = -log sf, against exp(-s).
 _HAZARD_EDGES = np.array([0, 0.5, 1, 2, 4, 6, 9, 13, 18, 24, 32, 44, 60, 80, 104, 128])
+_STEPS_BACK = np.append(0, np.geomspace(1e-3, 0.8, 15))
 
 
 class GeneralizedPareto(Distribution):
@@ -69,7 +71,12 @@ class GeneralizedPareto(Distribution):
             y = self._at_hazard(start + s, rows[:, None])
             return of.function(y) * np.exp(-(start + s))
 
-        s, weights = gauss_legendre(np.minimum(_HAZARD_EDGES, length[:, None]))
+        edges = np.minimum(_HAZARD_EDGES, length[:, None])
+        if (long := np.isfinite(length) & (length > _HAZARD_EDGES[4])).any():
+            # Under a heavy tail the integrand rises steeply up to a finite limit.
+            even = np.where(long, length, 0.0)[:, None] * (1 - _STEPS_BACK)
+            edges = np.sort(np.hstack([edges, even]), axis=1)
+        s, weights = gauss_legendre(edges)
         total = np.where(weights > 0, weights * integrand(s), 0.0).sum(axis=1)
 
         # Past the last edge the integrand is negligible or exponential in s.

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Distribution, Integrand
+from ._base import Distribution
+from ._expectations import Integrand
 from ._formulas import bezier_density, bezier_mass
 from ._numerics import Floats, Rows, solve_increasing
 
@@ -159,9 +160,15 @@ class SplineDistribution(Distribution):
         d0, d1, d2 = self._coefficients(j, rows)
         total = (d0 + d1 + d2) / 3
         mass = np.minimum(p - knot_cdf[first + j], total)
-        start = np.fmin(mass / total, 1.0)
+        # The root for a density that is linear, with the same mass and tilt.
+        share, tilt = (
+            np.fmin(mass / total, 1.0),
+            np.clip((d2 - d0) / (2 * total), -1, 1),
+        )
+        start = 2 * share / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * share))
+        start = np.where(start < 1, start, share)
         # Near 0 the mass is d0 t + d1 t^2 + d2 t^3 / 3, and one term dominates.
-        near = np.flatnonzero(start < 1e-3)
+        near = np.flatnonzero(share < 1e-3)
         start[near] = np.fmin(
             np.fmin(mass[near] / d0[near], np.sqrt(mass[near] / d1[near])),
             np.fmin(np.cbrt(3 * mass[near] / d2[near]), 1.0),
@@ -192,8 +199,9 @@ class SplineDistribution(Distribution):
         return troughs
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
-        edges = np.clip(self._edges(rows), low[:, None], high[:, None])
-        return self._integrate(of, np.clip(edges, *self.knots[[0, -1]]), rows)
+        edges = self._edges(rows)
+        inside = np.clip(edges, low[:, None], high[:, None])
+        return self._integrate(of, np.clip(inside, edges[:, :1], edges[:, -1:]), rows)
 
     def _take(self, index: Rows) -> "SplineDistribution":
         return SplineDistribution(self.knots, self._weights[index])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._base import Integrand
+from ._expectations import Integrand
 from ._numerics import Floats, Rows
 from ._pareto import GeneralizedPareto
 from ._wrapper import Wrapper

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._base import Distribution, Integrand
+from ._base import Distribution
+from ._expectations import Integrand
 from ._numerics import Floats, Rows
 from ._wrapper import Wrapper
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ._base import Distribution, Integrand
+from ._base import Distribution
+from ._expectations import Integrand
 from ._numerics import Floats, Rows, piecewise
 from ._wrapper import Wrapper
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Integrand
 from ._blend import BlendedGP
+from ._expectations import Integrand
 from ._numerics import Floats, Rows, piecewise
 from ._wrapper import Wrapper
 

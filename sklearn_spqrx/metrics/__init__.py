@@ -2,6 +2,10 @@
 
 ``model`` is a fitted estimator of this package, or a pipeline or fitted search that
 ends in one. Losses are means over the rows, and smaller is better.
+
+The likelihood and `pit_values` take a `censored_target`; the others refuse one. An
+estimator's ``validation_`` has its out-of-fold score beside that of ignoring X, and
+its `exceedances`, without any test rows.
 """
 
 from ._calibration import exceedances, pit_values

@@ -7,42 +7,29 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils import Bunch
 
-from .._checks import (
-    check_choice,
-    check_quantiles,
-    check_real,
-    check_seed,
-    check_target,
-)
-from .._tables import as_table
-from .._unwrap import is_bootstrap, map_rows, reach
-from ..distributions import Distribution
+from .._inputs.checks import check_choice, check_quantiles, check_real, check_seed
+from .._inputs.tables import as_table
+from .._inputs.target import Target, exact_values, read_target
+from .._model.scoring import exceedance_table, log_tail
+from .._wrappers.unwrap import is_bootstrap, map_rows, reach
 from ..distributions._numerics import Floats
 
 
-def _log_tail(dist: Distribution, y: Floats, uniform: Floats, tail: str) -> Floats:
-    """Return the log-probability beyond y, with a random share of an atom at y."""
-    log = dist.logsf(y) if tail == "upper" else dist.logcdf(y)
-    if not hasattr(dist, "p_zero"):
-        return log
-    below = uniform * dist.p_zero
-    return np.where(y == 0, np.log1p(-below) if tail == "upper" else np.log(below), log)
-
-
-def _observed(X: Any, y: ArrayLike, random_state: Any) -> tuple[Any, Floats, Floats]:
+def _observed(X: Any, y: ArrayLike, random_state: Any) -> tuple[Any, Target, Floats]:
     X = as_table(X)
     uniform = 1 - check_seed(random_state).random(X.shape[0])
-    return X, check_target(y, X.shape[0]), uniform
+    return X, read_target(y, X.shape[0]), uniform
 
 
 def pit_values(model: Any, X: Any, y: ArrayLike, *, random_state: Any = None) -> Floats:
     """Return F(y | x) for each row; these are uniform if the model is right.
 
-    At the atom of ``zero_mass=True`` the value is drawn from (0, p_zero].
+    At a point mass, or for a censored row, the value is drawn from the range that F
+    crosses there. F is conditional on passing ``reported_above``.
     """
     X, values, uniform = _observed(X, y, random_state)
     return map_rows(
-        model, X, lambda d, at: np.exp(_log_tail(d, values[at], uniform[at], "lower"))
+        model, X, lambda d, at: np.exp(log_tail(d, values[at], uniform[at], "lower"))
     )
 
 
@@ -61,20 +48,14 @@ def exceedances(
     Bunch
         For each of the ``quantiles``: the ``observed`` and ``expected`` counts, and
         ``low`` and ``high``, the central range of a binomial count at this
-        ``confidence``. The range assumes independent rows.
+        ``confidence``. The range assumes independent rows. A count above it means
+        that the tail is too light, and one below it too heavy.
     """
     X, levels = as_table(X), np.atleast_1d(check_quantiles(quantiles))
-    values, n = check_target(y, X.shape[0]), X.shape[0]
+    values = exact_values(read_target(y, X.shape[0]), "exceedances")
     above = map_rows(model, X, lambda d, at: (values[at] > d.ppf(levels[:, None])).T)
     confidence = check_real("confidence", confidence, 0, 1)
-    low, high = stats.binom.interval(confidence, n, 1 - levels)
-    return Bunch(
-        quantiles=levels,
-        observed=above.sum(axis=0).astype(int),
-        expected=n * (1 - levels),
-        low=low.astype(int),
-        high=high.astype(int),
-    )
+    return exceedance_table(levels, above.sum(axis=0), len(values), confidence)
 
 
 def pooled_residuals(
@@ -90,12 +71,12 @@ def pooled_residuals(
     level = check_real("level", level, 0, 1)
     beyond = np.arange(len(values), 0, -1)
     observed = map_rows(
-        model, X, lambda d, at: -_log_tail(d, values[at], uniform[at], tail)
+        model, X, lambda d, at: -log_tail(d, values[at], uniform[at], tail)
     )
     final, X = reach(model, X, keep_bootstrap=True)
     if is_bootstrap(final):
         low, high = final.confidence_interval(
-            X, lambda d: np.sort(-_log_tail(d, values, uniform, tail)), level
+            X, lambda d: np.sort(-log_tail(d, values, uniform, tail)), level
         )
     else:
         high, low = -np.log(stats.beta.interval(level, beyond, beyond[::-1]))

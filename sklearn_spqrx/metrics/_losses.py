@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._checks import check_quantiles, check_target, check_weights
 from .._estimators.spline import SplineRegressor
-from .._tables import as_table, chunks
-from .._unwrap import predict_distribution, reach, unwrap
+from .._inputs.checks import check_quantiles, check_weights
+from .._inputs.tables import as_table, chunks
+from .._inputs.target import exact_values, read_target
+from .._wrappers.unwrap import predict_distribution, reach, unwrap
 from ..distributions import Distribution
 from ..distributions._numerics import Floats, gauss_legendre
+from ..distributions._point_masses import PointMasses
 
 # The panels of the CRPS end at these tail probabilities, on either side.
 _LOG_ODDS = [*np.arange(0.25, 3, 0.5), 3.5, 4.5, *range(6, 20, 2), *range(20, 69, 4)]
@@ -29,7 +31,8 @@ def _mean(
 ) -> Any:
     """Average a loss whose last axis is the rows."""
     X = as_table(X)
-    y, weight = check_target(y, X.shape[0]), check_weights(sample_weight, X.shape[0])
+    y = exact_values(read_target(y, X.shape[0]), "This loss")
+    weight = check_weights(sample_weight, X.shape[0])
     total: Any = 0.0
     for rows, some in chunks(X, _ROWS_PER_PASS):
         values = loss(predict_distribution(model, some), y[rows])
@@ -69,8 +72,9 @@ def _crps(dist: Distribution, y: Floats) -> Floats:
     overflows = np.isinf(quantiles).any(axis=0)
     quantiles = np.where(overflows, y, quantiles)
     edges = [quantiles, y]
-    if hasattr(dist, "p_zero"):  # the positive part has a lower tail of its own
-        edges.append(dist.ppf(dist.p_zero + (1 - dist.p_zero) * _TAILS[:16]))
+    if isinstance(dist, PointMasses):  # the continuous part has tails of its own
+        edges += [np.full(len(y), value) for value in dist.point_masses]
+        edges += [dist.base.ppf(_TAILS[:16]), dist.base.isf(_TAILS[:8])]
     nodes, weights = gauss_legendre(np.sort(np.vstack(edges).T, axis=1))
     above = dist.sf(nodes.T).T
     total = (weights * np.where(nodes < y[:, None], 1 - above, above) ** 2).sum(axis=1)

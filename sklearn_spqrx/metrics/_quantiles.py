@@ -1,14 +1,15 @@
 """Figures read off the quantile function: distances to a truth, and return levels."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_real
-from .._tables import as_table, take_rows
-from .._unwrap import map_rows
+from .._inputs.checks import check_real
+from .._inputs.tables import as_table, take_rows
+from .._wrappers.unwrap import map_rows, predict_distribution
 from ..distributions import Distribution
 from ..distributions._numerics import Floats
 
@@ -49,15 +50,45 @@ def iwd(model: Any, X: Any, true_quantiles: Truth) -> float:
     return tail_iwd(model, X, true_quantiles, level=0.0)
 
 
+def _pooled_level(dist: Distribution, chance: float) -> float:
+    """Return the least y that the mixture of the rows exceeds with this chance."""
+    own = dist.isf(chance)
+    low = own.min()
+    if dist.sf(low).mean() <= chance:
+        return low
+    high = min(own.max(), np.finfo(float).max)
+    for _ in range(2200):  # bisection ends on a point mass as well
+        middle = low / 2 + high / 2
+        if high - low <= 1e-13 * abs(high) or not low < middle < high:
+            break
+        low, high = (middle, high) if dist.sf(middle).mean() > chance else (low, middle)
+    return high
+
+
 def return_levels(
-    model: Any, X: Any, periods: ArrayLike, *, events_per_period: float = 1.0
+    model: Any,
+    X: Any,
+    periods: ArrayLike,
+    *,
+    events_per_period: float | None = None,
+    pooled: bool = False,
 ) -> Floats:
     """Return the values that are exceeded on average once in so many periods.
 
     Each row of the training data is one event. With 12 events a year, the 100-year
     level is ``periods=100, events_per_period=12``: the quantile at 1 - 1 / 1200. The
     result is (n,) for one period and (n, m) for a list.
+
+    With ``pooled=True`` the rows of X stand for the events of a period, such as the
+    days of a year at one site. There is then one level for each period: the one at
+    which the rows' mean probability of exceedance is 1 / (periods x events_per_period).
+    ``events_per_period`` is by default 1, and the number of rows if pooled.
+
+    A level counts events, not storms. Where extremes come in runs, the runs that pass
+    it are rarer than that, and each holds several events.
     """
+    if events_per_period is None:
+        events_per_period = as_table(X).shape[0] if pooled else 1
     rate = check_real("events_per_period", events_per_period, 0)
     events = np.asarray(periods, dtype=float) * rate
     if events.ndim > 1 or not (events >= 1).all():
@@ -65,4 +96,9 @@ def return_levels(
             "periods must be a number or a list, each long enough to hold one event "
             f"at events_per_period={rate:g}; got {periods!r}."
         )
+    if pooled:
+        dist = predict_distribution(model, X)
+        return np.vectorize(partial(_pooled_level, dist), otypes=[float])(1 / events)[
+            ()
+        ]
     return map_rows(model, X, lambda dist, _: dist.isf(1 / events[..., None]).T)

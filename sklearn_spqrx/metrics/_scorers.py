@@ -1,13 +1,14 @@
 """The losses as values for ``scoring=``."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._checks import check_quantiles
+from .._inputs.checks import check_quantiles
 from ._losses import crps, negative_log_likelihood, pinball_loss
 
 _LOSSES: dict[str, Callable[..., Any]] = {
@@ -16,7 +17,9 @@ _LOSSES: dict[str, Callable[..., Any]] = {
 
 
 class Scorer:
-    """Minus a loss, so that larger is better; it always asks for ``sample_weight``."""
+    """Minus a loss, so that larger is better; by default it asks for weights."""
+
+    _weight_request: bool | str | None = True
 
     __module__ = "sklearn_spqrx.metrics"  # a saved search holds its scorers
 
@@ -34,9 +37,19 @@ class Scorer:
     def __repr__(self) -> str:
         return f"Scorer({self.loss!r}, **{self.arguments})"
 
+    def set_score_request(self, *, sample_weight: bool | str | None) -> "Scorer":
+        """Return a copy that asks for weights (True), declines them, or has an alias.
+
+        The scorer itself stays as it is, since the package's own are shared.
+        """
+        scorer = copy(self)
+        scorer._weight_request = sample_weight
+        scorer.get_metadata_routing()  # which checks the request
+        return scorer
+
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=repr(self))
-        request.score.add_request(param="sample_weight", alias=True)
+        request.score.add_request(param="sample_weight", alias=self._weight_request)
         return request
 
     def _accept_sample_weight(self) -> bool:

@@ -7,6 +7,7 @@ draws a result again. Both take ``ax``, and leave ``ax_`` and ``figure_``.
 from ._calibration import PPDisplay, QQDisplay
 from ._effects import ALEDisplay, ImportanceDisplay
 from ._fit import DistributionDisplay, HistoryDisplay
+from ._stability import TailStabilityDisplay
 
 __all__ = [
     "ALEDisplay",
@@ -15,4 +16,5 @@ __all__ = [
     "ImportanceDisplay",
     "PPDisplay",
     "QQDisplay",
+    "TailStabilityDisplay",
 ]

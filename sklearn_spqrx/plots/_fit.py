@@ -8,8 +8,9 @@ from scipy import special
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice
-from .._unwrap import predict_distribution, unwrap
+from .._inputs.checks import check_choice
+from .._wrappers.unwrap import predict_distribution, unwrap
+from ..distributions._point_masses import PointMasses
 from ._base import Display
 
 _MAX_ROWS = 20
@@ -38,11 +39,12 @@ class DistributionDisplay(Display):
         if len(labels) != len(dist):
             raise ValueError(f"labels has {len(labels)} entries for {len(dist)} rows.")
 
-        # Curves cover the continuous part: above an atom, or above a threshold.
+        # Curves cover the continuous part: beside point masses, or above a threshold.
         final = unwrap(model)[1]
-        start = getattr(dist, "p_zero", 0.0 if hasattr(final, "knots_") else final.p_a)
+        start = 0.0 if hasattr(final, "knots_") else final.p_a
+        smooth = dist.base if isinstance(dist, PointMasses) else dist
         levels = special.expit(np.linspace(-6, 4.6 if kind == "density" else 11.5, 400))
-        y = dist.ppf(start + (1 - start) * levels[:, None])
+        y = smooth.ppf(start + (1 - start) * levels[:, None])
         blends = [
             np.column_stack([getattr(dist, a), getattr(dist, b)])
             for a, b in (("a", "b"), ("b_lower", "a_lower"))

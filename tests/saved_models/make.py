@@ -14,9 +14,10 @@ from sklearn_spqrx import (
     QuantileView,
     SPQRRegressor,
     SPQRxRegressor,
+    censored_target,
     predict_distribution,
 )
-from sklearn_spqrx._saving import FORMAT_VERSION
+from sklearn_spqrx._model.saving import FORMAT_VERSION
 
 rng = np.random.default_rng(0)
 X = np.column_stack([rng.random(400), rng.pareto(0.5, 400)])
@@ -38,6 +39,20 @@ models = {
 }
 rippled = y * np.exp(np.sin(40 * X[:, 0]))
 models["detail"] = SPQRxRegressor(K=8, **tiny).fit(X, rippled)
+for form in ("scale", "both"):
+    models[form] = SPQRxRegressor(K=8, location_scale=form, **tiny).fit(X, y)
+models["signed"] = SPQRRegressor(K=8, location_scale="both", **tiny).fit(X, y - 2)
+
+table = np.empty((400, 5), dtype=object)
+table[:, 0] = np.where(rng.random(400) < 0.2, np.nan, X[:, 0])
+table[:, 1] = rng.choice(["clay", "peat", None], 400)
+table[:, 2] = [f"site {i}" for i in rng.integers(80, size=400)]
+table[:, 3] = (np.datetime64("2010-01-01") + rng.integers(3000, size=400)).tolist()
+table[:, 4] = exposure = rng.uniform(1, 2, 400)
+loss = np.where(rng.random(400) < 0.2, 1.0, y * exposure)
+claims = censored_target(np.minimum(loss, 5), np.where(loss > 5, np.inf, loss))
+raw = SPQRxRegressor(K=8, exposure=4, point_masses=[1], **tiny).fit(table, claims)
+
 X, y, levels = X[:6], y[:6], np.array([0.9, 0.93, 0.999])
 saved = {"X": X, "y": y, "levels": levels, "models": models}
 saved["quantiles"] = {
@@ -47,5 +62,7 @@ saved["quantiles"] = {
 saved["scores"] = {name: model.score(X, y) for name, model in models.items()}
 saved["interval"] = models["bootstrap"].confidence_interval(X, lambda d: d.xi)
 saved["view"] = QuantileView(models["spqrx"], 0.999)
+saved["table"] = raw, table[:20], claims[:20]
+saved["table answers"] = raw.predict(table[:20], levels), raw.score(*saved["table"][1:])
 with Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
     pickle.dump(saved, file, protocol=4)

@@ -1,0 +1,95 @@
+"""From a trained candidate back to the units of y: its family, knots and self-check."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._inputs.dataset import Dataset
+from .._inputs.response import Response, inverse
+from .._inputs.summaries import centre_and_scale, some_rows
+from .._inputs.target import Target
+from .._model.density import Family, Parameters
+from .._model.scoring import Cauchy, log_tail
+from .._training.frames import Frame
+from .._training.search import Candidate
+from .._training.settings import Tail
+from ..distributions import Distribution
+from ..distributions._numerics import Floats, Rows
+from .validation import calibration
+
+_MAX_ROWS = 50_000  # in the self-check
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """What the fit did to y before training, so that it can be undone."""
+
+    data: Dataset
+    response: Response
+    transform: str | None
+    point_masses: list[float]
+
+    def family(self, frame: Frame, tail: Tail | None) -> Family:
+        """Return what the rows' distributions share."""
+        centre, scale = centre_and_scale(self.data.target.nearest(), self.data.weight)
+        return Family(
+            frame.whole.problem.outputs,
+            frame.whole.problem.basis.knots,
+            tail.blend if tail else None,
+            self.transform,
+            self.point_masses,
+            Cauchy(centre, scale or abs(centre) or 1.0),
+            truncated=bool(tail and tail.truncated),
+            bounds=self.response.bounds,
+            placed=frame.form is not None,
+            exposed=self.data.exposure is not None,
+            steepest=tail.steepest if tail else math.inf,
+        )
+
+    def typical_knots(self, frame: Frame) -> Floats:
+        """Return the knots at the median location, scale and exposure."""
+        problem, loc, scale = frame.whole
+        knots = np.median(loc) + np.median(scale) * problem.basis.knots
+        exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
+        return inverse(knots, self.transform) * exposure
+
+    def _exposure(self, rows: Rows) -> Floats:
+        exposure = self.data.exposure
+        return np.ones(len(rows)) if exposure is None else exposure[rows]
+
+    def _scored(
+        self, frame: Frame, tail: Tail | None, raw: Floats, rows: Rows
+    ) -> tuple[Distribution, float]:
+        family, weight = self.family(frame, tail), self.data.weight[rows]
+        place = frame.whole.loc[rows], frame.whole.scale[rows], self._exposure(rows)
+        dist = family.distribution(Parameters(family.outputs.decode(raw), *place))
+        scores = family.row_scores(dist, self.data.target[rows])
+        return dist, float(np.average(scores, weights=weight))
+
+    def _untied(self, rows: Rows) -> Target:
+        """Return y as training saw it, as rounding would pass for a misfit."""
+        seen, recorded = self.response.target[rows], self.data.target[rows]
+        y = (
+            inverse(seen.low[seen.exact], self.transform)
+            * self._exposure(rows)[seen.exact]
+        )
+        recorded.low[seen.exact] = recorded.high[seen.exact] = y
+        return recorded
+
+    def validate(self, best: Candidate, plain: Frame) -> tuple[Bunch, list[Warning]]:
+        """Return ``validation_``, and warnings if it shows a misfit."""
+        trained, data = best.fit.trained, self.data
+        rows = trained.held[some_rows(len(trained.held), _MAX_ROWS)]
+        raw = np.asfortranarray(trained.outputs(best.fit.problem.sample.inputs, rows))
+        dist, score = self._scored(best.frame, best.fit.tail, raw, rows)
+        raw = np.tile(plain.whole.problem.start()[:, None], len(rows)).T
+        _, blind_score = self._scored(plain, None, raw, rows)
+        uniform = 1 - np.random.default_rng([data.seed, 3]).random(len(rows))
+        beyond = np.exp(log_tail(dist, self._untied(rows), uniform, "upper"))
+        groups = None if data.groups is None else data.groups[rows]
+        found, doubts = calibration(
+            beyond, data.weight[rows], groups, bool(best.fit.tail)
+        )
+        return Bunch(score=score, blind_score=blind_score, **found), doubts

@@ -1,0 +1,97 @@
+"""The arguments of a fit, checked and reduced to the rows that count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..distributions._numerics import Floats, Rows
+from .checks import check_weights
+from .columns import describe
+from .encoding import Encoding, Inputs, fit_encoding
+from .folds import check_groups, fold_numbers, renumber
+from .schema import Schema, check_shape, fit_schema
+from .tables import find_column, frame_labels, take_rows
+from .target import Target, read_target
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Rows of positive weight; the weights have mean 1."""
+
+    schema: Schema
+    labels: list[Any]
+    values: NDArray[Any]
+    target: Target
+    weight: Floats
+    groups: Rows | None
+    exposure_column: int | None
+    exposure: Floats | None
+    seed: int
+    alerts: list[Warning]
+
+    def encode(self, with_detail: bool) -> tuple[Encoding, Inputs]:
+        """Return the encoding of the table, and the training inputs."""
+        y = self.target.nearest() / (1.0 if self.exposure is None else self.exposure)
+        folds = fold_numbers(len(y), self.groups, self.seed)
+        skipped = self.exposure_column
+        return fit_encoding(
+            self.schema, self.values, y, self.weight, folds, skipped, with_detail
+        )
+
+
+def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Floats:
+    """Return the exposures in ``values``, which are these ``rows`` of X."""
+    exposure = values[:, column].astype(float)
+    if (bad := ~(exposure > 0)).any():
+        row = np.arange(X.shape[0])[rows][bad.argmax()]
+        raise ValueError(
+            f"{describe(X, column)} is the exposure, which must be positive and not "
+            f"missing; row {row} has {exposure[bad][0]:g}. A scaler in front of the "
+            "model is a likely cause: let this column pass through unchanged."
+        )
+    return exposure
+
+
+def read_dataset(
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    categorical_features: Any,
+    exposure: Any,
+    seed: int,
+) -> Dataset:
+    """Check the arguments of ``fit``; X is a table."""
+    check_shape(X, min_rows=2)
+    n_rows, labels = X.shape[0], frame_labels(X) or list(range(X.shape[1]))
+    target, weight = read_target(y, n_rows), check_weights(sample_weight, n_rows)
+    groups = check_groups(groups, n_rows)
+    rows = slice(None) if weight.all() else np.flatnonzero(weight)
+    if len(weight[rows]) < 2:
+        raise ValueError("Only 1 sample has a positive sample_weight; 2 must.")
+
+    table = X if weight.all() else take_rows(X, rows)
+    schema, alerts = fit_schema(table, categorical_features)
+    values, column, amounts = schema.read(table), None, None
+    if exposure is not None:
+        column = find_column(labels, exposure, "exposure")
+        if schema.kinds[column] != "number":
+            raise ValueError(
+                f"{describe(X, column)} is the exposure, and must hold numbers; it "
+                f"holds a {schema.kinds[column]}."
+            )
+        amounts = read_exposure(values, column, X, rows)
+    return Dataset(
+        schema,
+        labels,
+        values,
+        target[rows],
+        weight[rows] / weight[rows].mean(),
+        None if groups is None else renumber(groups[rows]),
+        column,
+        amounts,
+        seed,
+        alerts,
+    )

@@ -1,0 +1,103 @@
+"""The networks' inputs. Each feature makes one or more of them from one column."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..distributions._numerics import Floats
+from .schema import UNSEEN
+
+N_WAVES = 16
+
+
+@dataclass(frozen=True)
+class Feature:
+    """Maps n values of a `Schema` to (n, k) inputs; an input that is NaN becomes 0."""
+
+    column: int
+
+    def __call__(self, values: Floats) -> NDArray[Any]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Standardised(Feature):
+    """A number, centred and scaled, that levels off beyond ``low`` and ``high``."""
+
+    centre: float
+    slope: float
+    low: float
+    high: float
+
+    def __call__(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = (values - self.centre) * self.slope
+        return np.clip(scaled, self.low, self.high)[:, None]
+
+
+@dataclass(frozen=True)
+class Scores(Feature):
+    """The normal scores of a heavy-tailed number."""
+
+    points: Floats
+    scores: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.interp(values, self.points, self.scores)[:, None]
+
+
+@dataclass(frozen=True)
+class Waves(Feature):
+    """Cosines of a number's rank; beyond the training range they stay level."""
+
+    points: Floats
+    ranks: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        ranks = np.interp(values, self.points, self.ranks)
+        return np.cos(np.pi * ranks[:, None] * np.arange(1, N_WAVES + 1))
+
+
+@dataclass(frozen=True)
+class Gap(Feature):
+    """Whether the value is missing."""
+
+    def __call__(self, values: Floats) -> NDArray[np.bool_]:
+        return np.isnan(values)[:, None]
+
+
+@dataclass(frozen=True)
+class Cycle(Feature):
+    """The first three harmonics of a period in days, each smaller than the last."""
+
+    period: float
+
+    def __call__(self, values: Floats) -> Floats:
+        harmonics = np.arange(1, 4)
+        angle = 2 * np.pi * (values % self.period / self.period)[:, None] * harmonics
+        return np.hstack([np.cos(angle), np.sin(angle)]) / np.tile(harmonics, 2) ** 0.5
+
+
+@dataclass(frozen=True)
+class Indicators(Feature):
+    """Flags for some levels of a category. An unseen level has a share of each."""
+
+    codes: NDArray[np.intp]
+    share: float
+
+    def __call__(self, values: Floats) -> Floats:
+        values = values[:, None]
+        return np.where(values == UNSEEN, self.share, values == self.codes)
+
+
+@dataclass(frozen=True)
+class Effects(Feature):
+    """A row of numbers for each level of a category, and zeros for an unseen one."""
+
+    table: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        known = values != UNSEEN
+        return self.table[values.astype(np.intp)] * known[:, None]

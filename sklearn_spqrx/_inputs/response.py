@@ -1,0 +1,217 @@
+"""What y needs before a spline can describe it: a domain, a support and no ties."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..distributions._limits import MAX_POINT_MASSES
+from ..distributions._numerics import Floats
+from ..distributions._transformed import TRANSFORMS
+from .checks import check_choice
+from .outliers import tame
+from .target import Target
+from .ties import spread_ties, tie_alerts
+
+Bounds = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Response:
+    """y per unit of exposure, on the scale of the transform, and without ties.
+
+    A row on a point mass has an empty interval. ``rounded`` has the exact values before
+    their ties were spread. ``bounds`` hold for every row, and ``given`` tells which of
+    them the user set: the spline has to reach those.
+    """
+
+    target: Target
+    rounded: Floats
+    atoms: NDArray[np.int32]  # as bits: the point masses that a row may equal
+    atoms_seen: NDArray[np.int32]  # ... and those that would have been recorded
+    bounds: tuple[float, float]
+    given: tuple[bool, bool]
+    alerts: list[Warning]
+
+
+def forward(y: Any, transform: str | None) -> Any:
+    """Return y on the scale of the model; minus infinity below its domain."""
+    if not transform:
+        return y
+    own = TRANSFORMS[transform]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(y < own.lowest, -np.inf, own.forward(y))[()]
+
+
+def inverse(z: Any, transform: str | None) -> Any:
+    """Return values of the model's scale in the units of y, keeping their order."""
+    if transform == "sqrt":
+        return z * np.abs(z)
+    return TRANSFORMS[transform].inverse(z) if transform else z
+
+
+def check_domain(y: Floats, transform: str | None) -> None:
+    """Refuse a y that is constant, or that the transform cannot take."""
+    if transform:
+        lowest, closed = TRANSFORMS[transform].lowest, transform == "sqrt"
+        if y.min() < lowest or (y.min() == lowest and not closed):
+            remedy = "zero_mass=True or 'log1p'" if y.min() == 0 else "y_transform=None"
+            raise ValueError(
+                f"y_transform={transform!r} needs y {'>=' if closed else '>'} "
+                f"{lowest:g}; the smallest y is {y.min():g}. Use {remedy}."
+            )
+    if forward(y.min(), transform) == forward(y.max(), transform):
+        raise ValueError(
+            f"y is constant ({y[0]:g} in every row that counts), so it has no density. "
+            "Check the target column and sample_weight."
+        )
+
+
+def known_bounds(support: Any) -> Bounds:
+    """Return the finite bounds that the ``support`` parameter gives."""
+    if isinstance(support, str) and support in ("auto", "data"):
+        return None, None
+    if isinstance(support, tuple | list | np.ndarray) and len(support) == 2:
+        low = -math.inf if support[0] is None else support[0]
+        high = math.inf if support[1] is None else support[1]
+        if isinstance(low, Real) and isinstance(high, Real) and low < high:
+            return (
+                float(low) if math.isfinite(low) else None,
+                float(high) if math.isfinite(high) else None,
+            )
+    raise ValueError(
+        "support must be 'auto', 'data', or (low, high) with low < high, where either "
+        f"may be None; got {support!r}."
+    )
+
+
+def check_point_masses(
+    point_masses: Any, zero_mass: Any, support: Any, target: Target
+) -> list[float]:
+    """Return the values that have a probability of their own, in order."""
+    try:
+        values = np.array([] if point_masses is None else point_masses, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if (
+        values.ndim > 1
+        or values.size > MAX_POINT_MASSES
+        or not np.isfinite(values).all()
+    ):
+        raise ValueError(
+            f"point_masses must be None or a list of at most {MAX_POINT_MASSES} finite "
+            f"numbers; got {point_masses!r}."
+        )
+    if check_choice("zero_mass", zero_mass, (False, True)):
+        y = target.nearest()
+        if y.min() < 0 or (known_bounds(support)[0] or 0) < 0:
+            raise ValueError(
+                f"zero_mass=True needs y and support to be non-negative; the least y "
+                f"is {y.min():g} and support={support!r}. Use point_masses=[0]."
+            )
+        values = np.append(values, 0.0)
+    return np.unique(values).tolist()
+
+
+def _check_informative(target: Target, point_masses: list[float]) -> None:
+    """Refuse continuous rows that say too little for a density."""
+    if point_masses and len(np.unique(target.nearest())) < 2:
+        others = "positive values" if point_masses == [0] else "other values"
+        raise ValueError(
+            f"Beside its point masses, y needs at least two different {others}. For a "
+            "y that is otherwise constant, use a classifier."
+        )
+    if not (np.isfinite(target.low) & np.isfinite(target.high)).any():
+        raise ValueError(
+            "Every row of y is censored, with an open end, so nothing shows where its "
+            "values lie. Some rows must be exact, or in a band with two finite ends."
+        )
+
+
+def _check_support(target: Target, bounds: Bounds, per_unit: bool) -> None:
+    """Refuse rows that lie outside the known bounds."""
+    low = -math.inf if bounds[0] is None else bounds[0]
+    high = math.inf if bounds[1] is None else bounds[1]
+    outside = (target.high < low) | (target.low > high)
+    on_edge = ~target.exact & ((target.high == low) | (target.low == high))
+    if outside.any() or on_edge.any():
+        y, name = target.nearest(), "y per unit of exposure" if per_unit else "y"
+        censored = " Censoring at a limit means that y can pass it." * bool(
+            on_edge.any()
+        )
+        raise ValueError(
+            f"{name} runs from {y.min():g} to {y.max():g}, outside support={bounds}. "
+            f"Widen support, or drop those rows.{censored}"
+        )
+
+
+def _bits(masks: list[Any], n_rows: int) -> NDArray[np.int32]:
+    bits = np.zeros(n_rows, np.int32)
+    for m, mask in enumerate(masks):
+        bits[mask] |= 1 << m
+    return bits
+
+
+def prepare_response(
+    recorded: Target,
+    weight: Floats,
+    exposure: Floats | None,
+    support: Any,
+    transform: str | None,
+    point_masses: list[float],
+    rng: np.random.Generator,
+) -> Response:
+    """Check y against the parameters, and put it on the scale of the model."""
+    on_mass = recorded.exact & np.isin(recorded.low, point_masses)
+    exact = recorded.exact & ~on_mass
+    target = recorded if exposure is None else recorded.map(lambda y: y / exposure)
+    free, (low, high) = target[~on_mass], known_bounds(support)
+    _check_informative(free, point_masses)
+    # Censoring from above 0, or in a band from 0, says nothing that log cannot take.
+    known = free.nearest()[free.exact | (free.low > 0) | np.isfinite(free.high)]
+    check_domain(known, transform)
+    _check_support(free, (low, high), exposure is not None)
+    alerts = tie_alerts(recorded.low[exact], weight[exact], point_masses)
+
+    y = target.low[exact]
+    if isinstance(support, str) and support == "data":
+        ends = np.append(free.low, free.high)
+        low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+        low, high = (low, high) if np.isfinite(ends).all() else (None, None)
+    elif len(y):
+        y, wild = tame(y, forward(y, transform))
+        alerts += wild
+    censored = free[~free.exact]
+    signed = (y < 0).any() or (censored.high <= 0).any()
+    signed = signed or (np.isfinite(censored.low) & (censored.low < 0)).any()
+    floor = (-math.inf if signed else 0.0) if low is None else low
+    if transform:
+        floor = max(floor, TRANSFORMS[transform].lowest)
+    ceiling = math.inf if high is None else high
+    first, last = float(forward(floor, transform)), float(forward(ceiling, transform))
+
+    # A bound that the transform sends to minus infinity must not be approached.
+    cell_floor = floor if np.isfinite(first) else (floor + y.min(initial=1e300)) / 2
+    above = np.array(target.above)
+    above[exact] = np.minimum(above[exact], y)  # a tamed value may have fallen below
+    spread = spread_ties(y, np.maximum(cell_floor, above[exact]), ceiling, rng)
+    values, tops, rounded = (np.array(x) for x in (target.low, target.high, target.low))
+    values[exact] = tops[exact] = spread
+    rounded[exact] = y
+    model = Target(values, tops, above).map(lambda y: forward(y, transform))
+    model.low[on_mass], model.high[on_mass] = np.inf, -np.inf
+    return Response(
+        model,
+        forward(rounded, transform),
+        _bits(
+            [(recorded.low <= v) & (v <= recorded.high) for v in point_masses],
+            len(above),
+        ),
+        _bits([v >= recorded.above for v in point_masses], len(above)),
+        (first, last),
+        (low is not None and bool(np.isfinite(first)), high is not None),
+        alerts,
+    )

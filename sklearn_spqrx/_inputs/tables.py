@@ -1,0 +1,88 @@
+"""Rows and columns of arrays, sparse matrices, and the frames that narwhals knows."""
+
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+ROWS_PER_CHUNK = 8192
+
+
+def as_frame(X: Any) -> Any:
+    """Return a narwhals view of a pandas, polars or pyarrow frame; else None."""
+    if isinstance(X, np.ndarray):
+        return None
+    frame = nw.from_native(X, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError("X is a lazy frame. Collect or compute it first.")
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def as_table(X: Any) -> Any:
+    """Return X in a form that has a shape and can be sliced by row."""
+    if as_frame(X) is not None:
+        return X
+    if sparse.issparse(X):
+        return X.tocsr()
+    table = np.asarray(X)
+    # A list that mixes text and numbers must keep its numbers.
+    return np.asarray(X, dtype=object) if table.dtype.kind in "US" else table
+
+
+def take_rows(X: Any, rows: slice | NDArray[np.intp]) -> Any:
+    """Select rows of a table by position."""
+    frame = as_frame(X)
+    return X[rows] if frame is None else frame[rows, :].to_native()
+
+
+def chunks(X: Any, size: int = ROWS_PER_CHUNK) -> Iterator[tuple[slice, Any]]:
+    """Yield the position and the rows of each piece; an empty table is one piece."""
+    for start in range(0, max(X.shape[0], 1), size):
+        rows = slice(start, min(start + size, X.shape[0]))
+        yield rows, X if X.shape[0] <= size else take_rows(X, rows)
+
+
+def frame_labels(X: Any) -> list[Any] | None:
+    """Return a frame's labels, with NumPy strings as plain ones; else None."""
+    if (frame := as_frame(X)) is None:
+        return None
+    return [str(name) if isinstance(name, str) else name for name in frame.columns]
+
+
+def column_names(X: Any) -> list[Any]:
+    """Return a frame's labels, or x0, x1, ... for an array."""
+    return frame_labels(X) or [f"x{j}" for j in range(X.shape[1])]
+
+
+def find_column(names: Sequence[Any], feature: Any, argument: str) -> int:
+    """Return the position of a column that is given by name or by position."""
+    if isinstance(feature, Integral) and not isinstance(feature, bool):
+        if -len(names) <= int(feature) < len(names):
+            return int(feature) % len(names)
+    elif isinstance(feature, str) and feature in names:
+        return list(names).index(feature)
+    elif isinstance(feature, str) and not any(isinstance(n, str) for n in names):
+        raise ValueError(
+            f"{argument} has the name {feature!r}, but X reached the estimator without "
+            "names. Give a position, or pass a frame; in a Pipeline, call "
+            "set_output(transform='pandas')."
+        )
+    raise ValueError(
+        f"{argument} has {feature!r}, which is no column of X. Give a position below "
+        f"{len(names)} or one of {list(names)[:30]}."
+    )
+
+
+def with_column(X: Any, j: int, source: Any, rows: NDArray[np.intp]) -> Any:
+    """Return a copy of X whose column j holds ``source[rows, j]``, in its own dtype."""
+    if (frame := as_frame(X)) is not None:
+        return frame.with_columns(as_frame(source)[:, j][rows]).to_native()
+    if sparse.issparse(X):
+        return sparse.hstack([X[:, :j], source[:, [j]][rows], X[:, j + 1 :]], "csr")
+    X = np.array(X)
+    X[:, j] = source[rows, j]
+    return X

@@ -1,0 +1,1 @@
+"""The fitted model as typed records of arrays: outputs, prediction and saving."""

@@ -1,0 +1,133 @@
+"""A fitted SPQR or SPQRx model."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs.encoding import Encoding
+from .._inputs.target import Target
+from ..distributions import BlendedGP, Distribution, SplineDistribution
+from ..distributions._numerics import Floats
+from ..distributions._placed import PlacedSpline
+from ..distributions._point_masses import PointMasses
+from ..distributions._ramp import Blend
+from ..distributions._scaled import Scaled
+from ..distributions._transformed import Transformed
+from ..distributions._truncated import Truncated
+from ..distributions._two_tailed import TwoTailed
+from .network import Networks
+from .outputs import Outputs, tempered
+from .placement import Placement, Window
+from .scoring import Cauchy, log_likelihood
+
+
+class Parameters(NamedTuple):
+    """What sets the distribution of each row."""
+
+    decoded: Floats  # see `Outputs.decode`
+    loc: Floats
+    scale: Floats
+    exposure: Floats
+
+
+@dataclass(frozen=True)
+class Family:
+    """What all rows' distributions share.
+
+    ``knots`` are those of z if ``placed``, and else on the scale of the transform, as
+    ``bounds`` always are. ``truncated`` cuts the GP tail at the upper bound too.
+    """
+
+    outputs: Outputs
+    knots: Floats
+    blend: Blend | None
+    transform: str | None
+    point_masses: list[float]
+    floor: Cauchy
+    truncated: bool = False
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    placed: bool = False
+    exposed: bool = False
+    steepest: float = math.inf
+
+    def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
+        if self.blend is None:
+            return bulk
+        upper, hazard = xi[:, 0], self.blend.hazard
+        if math.isfinite(self.steepest):
+            slope = (bulk.ppf(self.blend.p_b) - bulk.ppf(self.blend.p_a)) / hazard
+            upper = tempered(upper, np.maximum(slope, 1e-300), self.steepest, hazard)
+        blended = BlendedGP(bulk, upper, **asdict(self.blend))
+        if self.outputs.n_tails == 2:
+            return TwoTailed(blended, xi[:, 1])
+        return Truncated(blended, self.bounds[1]) if self.truncated else blended
+
+    def distribution(self, rows: Parameters) -> Distribution:
+        """Return the distributions of y."""
+        mixture = self.outputs.mixture(rows.decoded)
+        bulk = (
+            PlacedSpline(self.knots, mixture, rows.loc, rows.scale, self.bounds)
+            if self.placed
+            else SplineDistribution(self.knots, mixture)
+        )
+        dist = self._with_tails(bulk, rows.decoded[:, self.outputs.xi])
+        if self.transform:
+            dist = Transformed(dist, self.transform)
+        if self.exposed:
+            dist = Scaled(dist, rows.exposure)
+        if self.point_masses:
+            masses = rows.decoded[:, self.outputs.atoms]
+            dist = PointMasses(dist, self.point_masses, masses)
+        return dist
+
+    def row_scores(self, dist: Distribution, target: Target) -> Floats:
+        """Return each row's log-likelihood, with the floor."""
+        pole = self.transform == "sqrt"
+        return log_likelihood(dist, target, self.floor, self.point_masses, pole)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a fit chose, so that a refit to like rows need not search again.
+
+    A rung is a step on the ladder from strong priors to weak ones and wide networks.
+    """
+
+    form: str | None  # of the location and scale
+    on_logs: bool
+    placement_rung: int
+    density_rung: int
+    xi: str  # "zero", "constant" or "varying"
+    levels: list[float]  # the p_a that the data do not rule out
+
+
+@dataclass(frozen=True)
+class DensityModel:
+    """The way from a row of the user's table to its distribution."""
+
+    encoding: Encoding
+    networks: Networks
+    family: Family
+    window: Window | None = None
+    placement: Placement | None = None
+    exposure: int | None = None
+    choices: Choices | None = None
+
+    def parameters(self, values: NDArray[Any], exposure: Floats) -> Parameters:
+        """Return the parameters of rows that the schema has read."""
+        inputs = self.encoding.inputs(values)
+        clipped = self.window.clip(inputs) if self.window else inputs
+        decoded = self.networks.mean(clipped, self.family.outputs.decode)
+        place = np.zeros(len(inputs)), np.ones(len(inputs))
+        if self.placement:
+            place = self.placement.place(inputs, clipped)
+        return Parameters(decoded, *place, exposure)
+
+    def distribution(self, *parameters: Floats) -> Distribution:
+        return self.family.distribution(Parameters(*parameters))
+
+    def row_scores(self, dist: Distribution, target: Target) -> Floats:
+        return self.family.row_scores(dist, target)

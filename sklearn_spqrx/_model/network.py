@@ -1,0 +1,94 @@
+"""Trained perceptrons as arrays, run in NumPy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ..distributions._numerics import Floats
+
+_VALUES_PER_PASS = 2**15  # in the widest layer: it stays in the processor's cache
+
+
+def sigmoid(x: Any, xp: Any = np) -> Any:
+    """Return the logistic function of an array, or of a tensor if ``xp`` is torch."""
+    return 0.5 + 0.5 * xp.tanh(0.5 * x)
+
+
+def _silu(x: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        below = np.exp(-x)
+    below += 1
+    return np.divide(x, below, out=below)
+
+
+ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "elu": lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0)),
+    "gelu": lambda x: x * special.ndtr(x),
+    "relu": lambda x: np.maximum(x, 0),
+    "sigmoid": sigmoid,
+    "silu": _silu,
+    "softplus": lambda x: np.where(x > 20, x, np.logaddexp(x, 0)),  # as torch has it
+    "tanh": np.tanh,
+}
+
+
+@dataclass(frozen=True)
+class Branch:
+    """E perceptrons on some inputs: by turns (E, m, k) and (E, 1, k) arrays."""
+
+    inputs: list[int]
+    layers: list[NDArray[np.float32]]
+
+
+@dataclass(frozen=True)
+class Networks:
+    """E networks, in each of which the branches' outputs stand side by side."""
+
+    activation: str
+    branches: list[Branch]
+
+    def __len__(self) -> int:
+        return len(self.branches[0].layers[0])
+
+    @property
+    def rows_per_pass(self) -> int:
+        widest = max(layer.shape[2] for b in self.branches for layer in b.layers)
+        return max(_VALUES_PER_PASS // widest, 1)
+
+    def with_last_changed(self, factor: float, shifts: Floats) -> "Networks":
+        """Return networks whose last few outputs are multiplied, and then shifted."""
+        *others, last = self.branches
+        matrix, bias = (layer.copy() for layer in last.layers[-2:])
+        matrix[..., -len(shifts) :] *= factor
+        bias[..., -len(shifts) :] = factor * bias[..., -len(shifts) :] + shifts
+        changed = Branch(last.inputs, [*last.layers[:-2], matrix, bias])
+        return Networks(self.activation, [*others, changed])
+
+    def run(self, member: int, inputs: NDArray[Any]) -> Floats:
+        """Return one network's (n, n_outputs) outputs, stored output by output."""
+        outputs = []
+        for branch in self.branches:
+            whole = len(branch.inputs) == inputs.shape[1]
+            values = inputs.T if whole else inputs.T[branch.inputs]
+            for i in range(0, len(branch.layers), 2):
+                if i:
+                    values = ACTIVATIONS[self.activation](values)
+                values = branch.layers[i][member].T.astype(float) @ values
+                values += branch.layers[i + 1][member].T
+            outputs.append(values)
+        return (outputs[0] if len(outputs) == 1 else np.vstack(outputs)).T
+
+    def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
+        """Return the mean over the networks of a function of their outputs."""
+        step, parts = self.rows_per_pass, []
+        for start in range(0, len(inputs), step):
+            some = inputs[start : start + step]
+            total = decode(self.run(0, some))
+            for member in range(1, len(self)):
+                total += decode(self.run(member, some))
+            parts.append(total / len(self))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

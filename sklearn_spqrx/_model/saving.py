@@ -1,0 +1,88 @@
+"""The versioned plain data that pickle, joblib and skops store for an estimator."""
+
+import inspect
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Bunch
+
+from .._inputs import encoding, features, schema
+from ..distributions._ramp import Blend
+from . import density, format_1, network, outputs, peaks, placement, scoring
+
+# The names of the records below and of their fields are the format. When one changes,
+# raise this, migrate the older states, and add new models to tests/saved_models.
+FORMAT_VERSION = 2
+
+_RECORDS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        *(Bunch, Blend, schema.Schema, encoding.Encoding, scoring.Cauchy),
+        *(features.Standardised, features.Scores, features.Waves, features.Gap),
+        *(features.Cycle, features.Indicators, features.Effects),
+        *(network.Branch, network.Networks, outputs.Outputs),
+        *(placement.Window, placement.Squares, placement.Link, placement.Placement),
+        *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),
+    )
+}
+_HOLD_RECORDS = ("model_", "validation_")
+
+
+def to_plain(value: Any) -> Any:
+    """Turn records into dicts that name their kind, at any depth."""
+    if type(value).__name__ in _RECORDS:
+        names = value if isinstance(value, Bunch) else [f.name for f in fields(value)]
+        found = {name: to_plain(getattr(value, name)) for name in names}
+        return {"record": type(value).__name__, **found}
+    if isinstance(value, list | tuple):
+        return type(value)(map(to_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def from_plain(value: Any) -> Any:
+    """Invert `to_plain`."""
+    if isinstance(value, dict) and "record" in value:
+        found = {name: from_plain(own) for name, own in value.items()}
+        return _RECORDS[found.pop("record")](**found)
+    if isinstance(value, list | tuple):
+        return type(value)(map(from_plain, value))
+    return value
+
+
+class SavedEstimator(BaseEstimator):
+    """An estimator whose saved state is plain, and carries a format version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**vars(self), "format_version": FORMAT_VERSION}
+        if type(state.get("device")).__module__ == "torch":
+            state["device"] = str(state["device"])
+        state.update(
+            {key: to_plain(state[key]) for key in state.keys() & _HOLD_RECORDS}
+        )
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("format_version", None)
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version}, and this "
+                f"release of sklearn_spqrx reads formats up to {FORMAT_VERSION}. "
+                "Upgrade sklearn_spqrx to open models from a newer release."
+            )
+        for key in state.keys() & _HOLD_RECORDS:
+            state[key] = from_plain(state[key])
+        if version == 1:
+            format_1.migrate(state)
+        # A parameter that is younger than the saved model takes its default.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
+        self.__dict__.update(state)
+
+    def _forget(self) -> None:
+        """Drop every fitted attribute."""
+        for name in [x for x in vars(self) if x.endswith("_")]:
+            delattr(self, name)

@@ -1,0 +1,142 @@
+"""Where the knots go, and on which scale the networks see y."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._inputs.summaries import centre_and_scale
+from ..distributions._numerics import Floats
+from .marginal import marginal_mixture
+from .rows import Records, is_continuous, standardised
+from .settings import KnotPlan
+
+_ROWS_BEYOND = 4  # the levels that knots follow
+_DISTANCE = 0.6  # its part in the spacing, where probability and log-odds have 1 each
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Knots, and the mixture that ignores X. Training sees (y - centre) / scale."""
+
+    knots: Floats
+    marginal: Floats
+    freedom: float  # the effective number of parameters of that mixture
+    centre: float
+    scale: float
+
+    @property
+    def standard_knots(self) -> Floats:
+        return (self.knots - self.centre) / self.scale
+
+    @property
+    def scores(self) -> Floats:
+        """Where each basis function lies on the normal scale of the marginal."""
+        return special.ndtri(np.cumsum(self.marginal) - self.marginal / 2)
+
+
+def _tail_knots(
+    values: Floats, levels: Floats, ends: Any, K: int, n_rows: int
+) -> Floats:
+    """Return inner knots, evenly spaced in a mix of probability, log-odds and distance.
+
+    The distance puts knots into a wide gap, such as that before an outlier. One basis
+    function across it would carry the high quantiles of many rows out with it.
+    """
+    reach = max(np.log(n_rows / _ROWS_BEYOND), 1.0)
+    log_odds = np.linspace(-reach, reach, 129)
+    points = np.interp(special.expit(log_odds), levels, values)
+    position = special.expit(log_odds) + log_odds / (2 * reach)
+    low, centre, high = np.interp([0.25, 0.5, 0.75], levels, values)
+    distance = np.arcsinh(
+        (np.hstack([ends[0], points, ends[1]]) - centre) / (high - low)
+    )
+    position = np.pad(position, 1, mode="edge") + _DISTANCE * distance / np.ptp(
+        distance
+    )
+    even = np.linspace(position[0], position[-1], K - 1)[1:-1]
+    return centre + (high - low) * np.sinh(np.interp(even, position, distance))
+
+
+def place_knots(
+    z: Floats, weight: Floats, ends: tuple[float, float], K: int, rule: str
+) -> Floats:
+    """Return K - 1 strictly increasing knots, from one end to the other."""
+    if rule == "uniform":
+        inner = np.linspace(*ends, K - 1)[1:-1]
+    else:
+        values, group = np.unique(z, return_inverse=True)
+        # Capped, a tied value cannot draw several knots onto itself.
+        mass = np.minimum(np.bincount(group, weight), weight.sum() / K)
+        position = np.append(0.0, np.cumsum(mass[:-1] + mass[1:]))
+        levels = position / position[-1]
+        inner = np.interp(np.linspace(0, 1, K - 1)[1:-1], levels, values)
+        if rule == "tail":
+            inner = _tail_knots(values, levels, ends, K, len(z))
+    knots = np.concatenate([ends[:1], inner, ends[1:]])
+    if not (np.diff(knots) > 0).all():
+        raise ValueError(
+            f"The values of y are too close together for K={K} in floating point. "
+            "Subtract a constant from y, or lower K."
+        )
+    return knots
+
+
+def _widened_range(z: Floats) -> tuple[float, float]:
+    """Extend the range of z by about the spread of its few most extreme values.
+
+    That is little at a hard edge, where values crowd, and more in a thin tail.
+    """
+    z = np.sort(z)
+    k = min(max(round(math.sqrt(len(z)) / 4), 3), len(z) - 1)
+    least = 1e-9 * (z[-k - 1] - z[k]) if len(z) > 2 * k else 0.0
+    return z[0] - max(z[k] - z[0], least), z[-1] + max(z[-1] - z[-k - 1], least)
+
+
+def stand_ins(rows: Records, rng: np.random.Generator) -> Floats:
+    """Return each continuous row's value, or a plausible one if it is censored.
+
+    A limit is no value: knots would pile up on it, and stop there. A row with an open
+    end goes past its limit by an exponential draw, at the rate that the others show.
+    """
+    low = np.maximum(rows["low"], rows["floor"])
+    high = np.minimum(rows["high"], rows["ceiling"])
+    if (low == high).all():
+        return low
+    closed = np.isfinite(low) & np.isfinite(high)
+    values = np.where(np.isfinite(low), low, high)
+    values[closed] += (high[closed] - low[closed]) * rng.uniform(
+        0.02, 0.98, closed.sum()
+    )
+    middle = np.median(values[closed])
+    values[np.isinf(values)] = middle
+    for sign, is_open in ((1, np.isinf(high)), (-1, np.isinf(low))):
+        excess = np.maximum(sign * (values - middle), 0.0)
+        mean = excess.sum() / max(np.count_nonzero(excess[closed]), 1)
+        values[is_open] += sign * mean * rng.exponential(size=is_open.sum())
+    return values
+
+
+def fit_basis(
+    rows: Records, plan: KnotPlan, seed: int, rounded: Floats | None = None
+) -> Basis:
+    """Return the basis for these rows. Knots follow ``rounded`` values, if given."""
+    continuous = is_continuous(rows)
+    rows = rows if continuous.all() else rows[continuous]
+    z = at = stand_ins(rows, np.random.default_rng([seed, 2]))
+    if rounded is not None:
+        at = np.where(rows["low"] == rows["high"], rounded[continuous], z)
+    low, high = _widened_range(np.append(z, [at.min(), at.max()]))
+    floor, ceiling = rows["floor"].min(), rows["ceiling"].max()
+    ends = (
+        floor if plan.reach[0] else max(low, floor),
+        ceiling if plan.reach[1] else high,
+    )
+    knots = place_knots(at, rows["weight"], ends, plan.K, plan.rule)
+    centre, scale = centre_and_scale(z, rows["weight"])
+    marginal, freedom = marginal_mixture(
+        standardised(rows, centre, scale), (knots - centre) / scale
+    )
+    return Basis(knots, marginal, freedom, centre, scale)

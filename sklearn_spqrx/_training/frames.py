@@ -1,0 +1,103 @@
+"""The density problem that is left after a location and scale, or without them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs.summaries import some_rows
+from .._model.placement import Placement
+from ..distributions._numerics import Floats, Rows
+from .basis import fit_basis
+from .density import Problem, pose
+from .evidence import Gain, gain
+from .placement import PlacementFit
+from .rows import is_continuous, standardised
+from .settings import Plan, Sample, Trained
+
+_LEARNT = 0.005  # with a smaller gain, networks say nothing about their columns
+_EMPHASIS = 0.1
+_MAX_ROWS = 50_000  # on which frames are compared
+
+
+class Posed(NamedTuple):
+    """A problem in z = (y - loc) / scale, with each row's loc and scale out of fold."""
+
+    problem: Problem
+    loc: Floats
+    scale: Floats
+
+    def in_terms_of_y(self, losses: Floats, rows: Any) -> Floats:
+        """Return losses of z at these rows as those of y, which frames share."""
+        own = self.problem.sample.rows
+        jacobian = np.log(self.scale[rows] * self.problem.basis.scale)
+        return losses + np.where(own["low"][rows] == own["high"][rows], jacobian, 0.0)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A sample under one ``form`` of a fitted location and scale, or as it is.
+
+    Most frames are only compared, on some of the rows. All rows are posed when needed.
+    """
+
+    sample: Sample
+    plan: Plan
+    form: str | None = None
+    fit: PlacementFit | None = None
+    rounded: Floats | None = None  # see `fit_basis`
+
+    @property
+    def trained(self) -> Trained | None:
+        return self.fit.trained if self.fit else None
+
+    @property
+    def placement(self) -> Placement | None:
+        return self.fit.placement(self.form) if self.fit and self.form else None
+
+    def _pose(self, index: Any) -> Posed:
+        rows, emphasis = self.sample.rows[index], None
+        loc, scale = (np.broadcast_to(value, rows.shape) for value in (0.0, 1.0))
+        if self.fit and self.form:
+            place = self.fit.centre[index], self.fit.log_spread[index]
+            loc, scale = self.fit.link(self.form).place(*place)
+            rows = standardised(rows, loc, scale)
+            if self.trained and self.trained.gain > _LEARNT:
+                # A column that sets the location or scale is likely to set the shape.
+                used = self.trained.used_columns(self.fit.sample.owners)
+                emphasis = np.where(used, _EMPHASIS, 1.0)
+        rounded = None if self.rounded is None else self.rounded[index]
+        basis = fit_basis(rows, self.plan.knots, self.sample.seed, rounded)
+        sample = replace(self.sample, rows=rows, emphasis=emphasis)
+        return Posed(pose(sample, basis, self.plan, bool(self.form)), loc, scale)
+
+    @cached_property
+    def whole(self) -> Posed:
+        return self._pose(slice(None))
+
+    @cached_property
+    def _start(self) -> tuple[Rows, Floats]:
+        """Some rows, and their losses if z had one distribution in all of them."""
+        n_rows = len(self.sample.rows)
+        index = np.arange(n_rows)[some_rows(n_rows, _MAX_ROWS)]
+        enough = is_continuous(self.sample.rows[index]).sum() > _MAX_ROWS / 50
+        if len(index) == n_rows or not enough:
+            index, posed = np.arange(n_rows), self.whole
+        else:
+            posed = self._pose(index)
+        problem, raw = posed.problem, posed.problem.start().astype(np.float32)
+        raw = np.broadcast_to(raw, (len(index), len(raw)))
+        losses = problem.criterion(None).of_rows(raw, problem.sample.rows)
+        return index, posed.in_terms_of_y(losses, slice(None)) + problem.sample.optimism
+
+    @property
+    def start_loss(self) -> float:
+        """The mean loss before the density networks have learnt anything."""
+        rows, losses = self._start
+        return float(np.average(losses, weights=self.sample.rows["weight"][rows]))
+
+    def gain_over(self, other: "Frame") -> Gain:
+        """Compare two frames at their start."""
+        rows, losses = self._start
+        return gain(self.sample, rows, other._start[1], losses)

@@ -1,0 +1,81 @@
+"""Training on one thread and in plain modes, whatever the caller has set."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import torch
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _Threads:
+    """The process's settings, saved by the first fit to start and put back by the last.
+
+    The products are too small to share out, idle threads would spin on the cores of
+    joblib's workers, and rounding would depend on the number of threads. Only torch's
+    own switch reaches the MKL that is linked into it.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), list[int]()
+        self.default, self.restore = 1, ExitStack()
+
+    @contextmanager
+    def single(self) -> Iterator[None]:
+        me = threading.get_ident()
+        with self.lock:
+            current = torch.get_num_threads()  # which also initialises this thread
+            if not self.users:
+                self.default = current
+                self.restore.enter_context(_blas().limit(limits=1))
+            self.users.append(me)
+            torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.users.remove(me)
+                if me not in self.users:
+                    torch.set_num_threads(self.default)
+                if not self.users:
+                    self.restore.close()
+
+
+_THREADS = _Threads()
+
+
+@contextmanager
+def isolated(device: str = "cpu") -> Iterator[None]:
+    """Run a block on one thread, without inference mode, autocast or autograd."""
+    with (
+        _THREADS.single(),
+        torch.inference_mode(False),
+        torch.autocast(torch.device(device).type, enabled=False),
+        torch.no_grad(),
+    ):
+        yield
+
+
+def check_device(device: Any) -> str:
+    """Return the name of a device on which the loss can run."""
+    try:
+        torch.ones(1, dtype=torch.float32, device=device or "cpu").cpu()
+    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
+        raise ValueError(
+            f"device={device!r} is not available ({error}). Use device='cpu'."
+        ) from None
+    try:
+        torch.ones(1, dtype=torch.float64, device=device or "cpu")
+    except (RuntimeError, TypeError):
+        raise ValueError(
+            f"device={device!r} has no float64, which the likelihood of a far tail "
+            "needs. Use device='cpu'."
+        ) from None
+    return str(torch.device(device or "cpu"))

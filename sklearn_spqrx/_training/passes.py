@@ -1,0 +1,145 @@
+"""Two ways from a batch of rows to its losses and the gradient of the parameters."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from ..distributions._numerics import Floats, Rows
+from . import step_kernels
+from .losses import Criterion
+from .network import StackedNetwork
+from .rows import ROW
+from .settings import Sample
+
+Theta = NDArray[np.float32]
+
+
+class PlainPass:
+    """The module's ``forward`` and autograd, on any device.
+
+    It follows the (E, P) array ``theta`` as that changes. After a call, ``rows`` are
+    those of the batch.
+    """
+
+    def __init__(
+        self,
+        module: StackedNetwork,
+        criterion: Criterion,
+        sample: Sample,
+        theta: Theta,
+        size: int,
+    ) -> None:
+        self.module, self.criterion, self.sample = module, criterion, sample
+        self.theta = torch.from_numpy(theta)
+        self.rows = np.empty((len(module), size), ROW)
+
+    def _losses(self, index: Rows) -> torch.Tensor:
+        self.module.theta.detach().copy_(self.theta)
+        self.rows[:] = self.sample.rows[index]
+        inputs = torch.from_numpy(self.sample.inputs[index]).to(
+            self.module.theta.device
+        )
+        return self.criterion(self.module(inputs), self.rows)
+
+    def losses(self, index: Rows) -> Floats:
+        """Return the losses of the (E, B) rows at ``index``, without penalties."""
+        self.criterion.eval()
+        return self._losses(index).cpu().numpy()
+
+    def with_gradient(self, index: Rows) -> tuple[Floats, Theta]:
+        """Return the penalised losses, and the gradient of each network's mean."""
+        self.criterion.train()
+        with torch.enable_grad():
+            losses = self._losses(index)
+            share = losses.new_tensor(self.rows["weight"] / index.shape[1])
+            (gradient,) = torch.autograd.grad(losses, self.module.theta, share)
+        return losses.detach().cpu().numpy(), gradient.cpu().numpy()
+
+
+class _Perceptron:
+    """One branch's products, in buffers that are (E, units, B).
+
+    Each layer's input ends in a row of ones, which takes the place of a bias.
+    """
+
+    def __init__(self, module: StackedNetwork, branch: int, theta: Any, size: int):
+        def buffer(units: int) -> torch.Tensor:
+            return torch.from_numpy(np.ones((len(module), units, size), np.float32))
+
+        self.layers = module.split(theta)[branch]
+        self.columns = np.array(module.layouts[branch].inputs, dtype=np.intp)
+        self.kind = step_kernels.ACTIVATIONS.index(module.options.activation)
+        self.mix, self.start = module.mixes[branch], module.starts[branch]
+        self.last = self.layers[-1].clone()
+        self.entering = [buffer(layer.shape[1]) for layer in self.layers]
+        self.leaving = [buffer(layer.shape[2]) for layer in self.layers]
+        self.by_leaving = [buffer(layer.shape[2]) for layer in self.layers]
+        # Views, made once: a step this small would spend much of its time on them.
+        matrices = [*self.layers[:-1], self.last]
+        self.forth = [matrix.mT for matrix in matrices]
+        self.back = [matrix[:, :-1] for matrix in matrices]
+        self.by_leaving_t = [values.mT for values in self.by_leaving]
+        self.inputs = self.entering[0].numpy()
+        self.flat = [
+            (
+                before.numpy().reshape(len(module), -1),
+                after.numpy().reshape(len(module), -1),
+            )
+            for before, after in zip(self.leaving, self.entering[1:], strict=False)
+        ]
+        self.mixes = self.mix.expand(len(module), -1, -1)
+
+    def forward(self) -> None:
+        torch.baddbmm(self.start, self.layers[-1], self.mixes, out=self.last)
+        for i, matrix in enumerate(self.forth):
+            torch.bmm(matrix, self.entering[i], out=self.leaving[i])
+            if i < len(self.flat):
+                step_kernels.activate(self.kind, *self.flat[i])
+
+    def backward(self) -> list[torch.Tensor]:
+        """Return each layer's gradient, given the last ``by_leaving``."""
+        for i in range(len(self.layers) - 1, 0, -1):
+            torch.bmm(self.back[i], self.by_leaving[i], out=self.by_leaving[i - 1])
+            self.by_leaving[i - 1].mul_(self.leaving[i - 1])  # which holds the slopes
+        found = list(map(torch.bmm, self.entering, self.by_leaving_t))
+        found[-1] = found[-1].bmm(self.mixes.mT)
+        return [layer.flatten(1) for layer in found]
+
+
+class FusedPass(PlainPass):
+    """The same on the CPU, with the backward pass written out.
+
+    For networks this small, autograd's bookkeeping and separate element-wise calls cost
+    several times as much as the products.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        module, size = self.module, self.rows.shape[1]
+        self.branches = [
+            _Perceptron(module, i, self.theta, size) for i in range(len(module.layouts))
+        ]
+        self.outputs = [own.leaving[-1].numpy() for own in self.branches]
+        self.by_outputs = [own.by_leaving[-1].numpy() for own in self.branches]
+
+    def _forward(self, index: Rows) -> NDArray[np.float32]:
+        sample = self.sample
+        for own in self.branches:
+            where = index, own.columns, own.inputs, self.rows
+            step_kernels.gather(sample.inputs, sample.rows, *where)
+            own.forward()
+        return self.outputs[0] if len(self.outputs) == 1 else np.hstack(self.outputs)
+
+    def losses(self, index: Rows) -> Floats:
+        return self.criterion.of_columns(self._forward(index), self.rows)
+
+    def with_gradient(self, index: Rows) -> tuple[Floats, Theta]:
+        raw, (first, *others) = self._forward(index), self.by_outputs
+        by_raw = np.empty_like(raw) if others else first
+        losses = self.criterion.of_columns(raw, self.rows, by_raw)
+        if others:
+            first[:], others[0][:] = np.split(by_raw, [first.shape[1]], axis=1)
+        layers = [layer for own in self.branches for layer in own.backward()]
+        return losses, torch.cat(layers, dim=1).numpy()

@@ -1,0 +1,64 @@
+"""The record of a training row, which every loss reads."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs.response import Response
+from .._inputs.target import Target
+from ..distributions._numerics import Floats
+
+Records = NDArray[Any]
+
+ROW = np.dtype(
+    [
+        ("weight", float),
+        # The continuous part lies in [low, high]: an exact value where the two agree,
+        # and none at all, for a row on a point mass, where low is above high.
+        ("low", float),
+        ("high", float),
+        ("above", float),  # the row would not have been recorded below this
+        ("floor", float),  # the known bounds of the support
+        ("ceiling", float),
+        ("unit", float),  # of these values, on the scale of the transform
+        ("atoms", np.int32),  # as bits: the point masses that the row may equal
+        ("atoms_seen", np.int32),  # ... and those that would have been recorded
+    ]
+)
+
+
+def make_rows(target: Target, weight: Floats) -> Records:
+    """Return rows without bounds or point masses."""
+    rows = np.zeros(len(target), ROW)
+    rows["weight"], rows["floor"], rows["ceiling"] = weight, -np.inf, np.inf
+    rows["unit"] = 1.0
+    rows["low"], rows["high"], rows["above"] = target.low, target.high, target.above
+    return rows
+
+
+def response_rows(response: Response, weight: Floats) -> Records:
+    """Return the rows of a density fit."""
+    rows = make_rows(response.target, weight)
+    rows["floor"], rows["ceiling"] = response.bounds
+    rows["atoms"], rows["atoms_seen"] = response.atoms, response.atoms_seen
+    return rows
+
+
+def standardised(rows: Records, loc: Any, scale: Any) -> Records:
+    """Return a copy in which every value is (value - loc) / scale."""
+    rows = rows.copy()
+    for name in ("low", "high", "above", "floor", "ceiling"):
+        rows[name] = (rows[name] - loc) / scale
+    rows["unit"] *= scale
+    return rows
+
+
+def is_continuous(rows: Records) -> NDArray[np.bool_]:
+    """Tell which rows may have come from the continuous part."""
+    return rows["low"] <= rows["high"]
+
+
+def target_of(rows: Records) -> Target:
+    """Return what is known of the rows' values."""
+    return Target(rows["low"], rows["high"], rows["above"])

@@ -1,0 +1,135 @@
+"""The element-wise parts of a training step, each compiled into one pass."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .compiling import compiled, inlined
+
+ACTIVATIONS = ("silu", "sigmoid", "tanh", "relu", "elu", "gelu", "softplus")
+_BETA1, _BETA2, _EPSILON = 0.9, 0.999, 1e-8
+_CLIP = 4.0  # times the usual norm of the gradient
+_F = np.float32
+
+
+@compiled
+def gather(
+    inputs: Any, rows: Any, index: Any, columns: Any, out: Any, own: Any
+) -> None:
+    """Copy some columns of the (E, B) rows at ``index`` into ``out``, (E, d + 1, B)."""
+    for e in range(index.shape[0]):
+        for i in range(index.shape[1]):
+            own[e, i] = rows[np.uintp(index[e, i])]
+        for j in range(len(columns)):
+            column, line = np.uintp(columns[j]), out[e, j]
+            for i in range(index.shape[1]):
+                line[i] = inputs[np.uintp(index[e, i]), column]
+
+
+@inlined
+def _sigmoid(x: Any) -> Any:
+    """Return the logistic function, from a polynomial for expm1: that vectorises."""
+    size = abs(x)
+    z = (_F(18) if size > _F(18) else size) * _F(-1 / 32)
+    g = _F(1 / 24) + z * (_F(1 / 120) + z * _F(1 / 720))
+    g = z * (_F(1) + z * (_F(1 / 2) + z * (_F(1 / 6) + z * g)))
+    g *= _F(2) + g  # each doubles the argument of expm1
+    g *= _F(2) + g
+    g *= _F(2) + g
+    g *= _F(2) + g
+    g *= _F(2) + g
+    upper = _F(1) / (_F(2) + g)
+    return _F(1) - upper if x < 0 else upper
+
+
+@compiled
+def activate(kind: int, values: Any, out: Any) -> None:
+    """Write the activation of (E, m) values to ``out``, and leave its slope in them."""
+    for e in range(len(values)):
+        x, h = values[e], out[e]
+        if kind == 0:
+            for i in range(len(x)):
+                s = _sigmoid(x[i])
+                h[i] = value = x[i] * s
+                x[i] = s + value * (_F(1) - s)
+        elif kind == 1:
+            for i in range(len(x)):
+                h[i] = s = _sigmoid(x[i])
+                x[i] = s * (_F(1) - s)
+        elif kind == 2:
+            for i in range(len(x)):
+                h[i] = value = _F(2) * _sigmoid(_F(2) * x[i]) - _F(1)
+                x[i] = _F(1) - value * value
+        elif kind == 3:
+            for i in range(len(x)):
+                h[i], x[i] = _F(0) if x[i] < 0 else x[i], _F(x[i] > 0)
+        elif kind == 4:
+            for i in range(len(x)):
+                below = math.expm1(min(x[i], 0))
+                h[i], x[i] = x[i] if x[i] > 0 else below, below + 1
+        elif kind == 5:
+            for i in range(len(x)):
+                cdf = 0.5 * math.erfc(-x[i] / math.sqrt(2))
+                pdf = math.exp(-0.5 * x[i] * x[i]) / math.sqrt(math.tau)
+                h[i], x[i] = x[i] * cdf, cdf + x[i] * pdf
+        else:
+            for i in range(len(x)):
+                h[i] = max(x[i], 0) + math.log1p(math.exp(-abs(x[i])))
+                x[i] = _sigmoid(x[i])
+
+
+@compiled
+def add_prior(
+    theta: Any, gradient: Any, precision: Any, owners: Any, pulls: Any, width: int
+) -> None:
+    """Add the gradient of minus the log-prior; an infinite precision freezes.
+
+    ``theta`` begins with ``width`` parameters for each input. Those of all the inputs
+    of one owner share a norm, so that a user's column goes or stays as a whole.
+    ``pulls`` has the strength of the prior on each owner's norm.
+    """
+    norms = np.empty(len(pulls), _F)
+    for e in range(len(theta)):
+        values, slopes = theta[e], gradient[e]
+        norms[:] = 0
+        for j in range(len(owners) if pulls[0] else 0):
+            for k in range(j * width, (j + 1) * width):
+                norms[owners[j]] += values[k] * values[k]
+        for j in range(len(owners) if pulls[0] else 0):
+            pull = _F(pulls[owners[j]] / (math.sqrt(norms[owners[j]]) + 1e-3))
+            for k in range(j * width, (j + 1) * width):
+                slopes[k] += pull * values[k]
+        for k in range(len(values)):
+            pulled = slopes[k] + precision[k] * values[k]
+            slopes[k] = pulled if precision[k] < np.inf else _F(0)
+
+
+@compiled
+def adam(state: Any, gradient: Any, step: int, lr: float, share: float) -> None:
+    """Take Adam's step number ``step``, and move the average by ``share``."""
+    root = math.sqrt(1 - _BETA2**step)
+    rate, least = _F(lr * root / (1 - _BETA1**step)), _F(_EPSILON * root)
+    for e in range(len(gradient)):
+        theta, average, first, second = (
+            state[0, e],
+            state[1, e],
+            state[2, e],
+            state[3, e],
+        )
+        slopes, norm, usual, factor = gradient[e], _F(0), _F(0), _F(1)
+        for k in range(len(slopes)):
+            norm += slopes[k] * slopes[k]
+            usual += second[k]
+        if step > 1:  # one wild row must not swamp the second moments and stall the run
+            most = _CLIP * math.sqrt(usual / (1 - _BETA2 ** (step - 1))) + _EPSILON
+            factor = _F(min(most / math.sqrt(norm), 1.0))
+        for k in range(len(slopes)):
+            slope = slopes[k] * factor
+            first[k] += _F(1 - _BETA1) * (slope - first[k])
+            second[k] += _F(1 - _BETA2) * (slope * slope - second[k])
+            moved = theta[k] - rate * first[k] / (np.sqrt(second[k]) + least)
+            # Subnormal numbers would slow the matrix products on some processors.
+            theta[k] = _F(0) if abs(moved) < _F(1e-15) else moved
+        for k in range(len(slopes)):
+            average[k] += _F(share) * (theta[k] - average[k])

@@ -1,0 +1,128 @@
+"""A robust linear trend, with its shrinkage learnt from the data.
+
+Gradient descent is slow to find a rare flag, a few columns among hundreds, or a slope
+to three digits. Linear algebra finds them at once, and the networks learn the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.encoding import Inputs
+from .._inputs.summaries import centre_and_scale, some_rows
+from .._inputs.tables import chunks
+from ..distributions._numerics import Floats, Mask, Rows
+from .losses import StudentLoss
+from .rows import Records, is_continuous, standardised, target_of
+
+_MAX_ROWS = 60_000
+_MAX_INPUTS = 500
+_MAX_STEPS = 30
+# The Fisher information of a t(4), for its location and its log-scale.
+_OF_LOCATION, _OF_SCALE = 5 / 7, 8 / 7
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The mean of the folds' trends, and each row's centre by the other folds."""
+
+    intercept: float
+    slopes: Floats
+    spread: float
+    held_out: Floats
+
+
+class _Fold:
+    """A ridge regression whose prior variances follow the evidence.
+
+    Flags share one variance, and other inputs a second. An input whose slope stands
+    far out from its kind gets its own, so a few strong ones are not shrunk.
+    """
+
+    def __init__(self, design: Floats, flags: Mask, weight: Floats, y: Floats) -> None:
+        self.chosen = np.arange(design.shape[1])
+        if design.shape[1] > _MAX_INPUTS:
+            strength = np.abs((weight * y) @ design) / np.sqrt(
+                weight @ design**2 + 1e-9
+            )
+            strength[0] = np.inf
+            self.chosen = np.sort(np.argsort(-strength)[:_MAX_INPUTS])
+        own = design[:, self.chosen]
+        self.gram, self.flags = (own.T * weight) @ own, flags[self.chosen]
+        self.size = np.diag(self.gram) + 1e-9
+        self.slopes = np.zeros(len(self.chosen))
+        self.variance = np.full(len(self.chosen), 0.01 / weight.sum())
+        self.shared = self.variance.copy()
+        self.variance[0] = 1e6  # the intercept is free
+
+    def step(self, score: Floats, noise: float) -> None:
+        """Take a scoring step, given the inputs' products with the rows' scores."""
+        information = self.gram / noise
+        root = np.sqrt(self.variance)
+        scaled = np.eye(len(root)) + information * np.outer(root, root)
+        inverse = np.linalg.inv(scaled)
+        pull = information @ self.slopes + score[self.chosen]
+        self.slopes = root * (inverse @ (root * pull))
+        # The share of each slope that the data decide, and the slope without its prior.
+        learnt = np.maximum(1 - np.diag(inverse), 1e-12)
+        free = self.slopes / learnt
+        error = self.variance * (1 - learnt) / learnt
+        apart = free**2 > (2 * np.log(len(root)) + 3) * (error + self.shared)
+        for kind in (self.flags, ~self.flags):
+            pool = kind & ~apart & (self.chosen > 0)
+            if pool.any():
+                least = 1e-3 * noise / self.size[pool].max()
+                level = np.sum(self.slopes[pool] ** 2) / learnt[pool].sum()
+                self.shared[kind] = np.clip(level, least, 1e4)
+        self.variance[1:] = np.where(apart, free**2, self.shared)[1:]
+
+
+def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
+    """Fit the rows' centre under a t(4) likelihood, once without each fold."""
+    used = np.flatnonzero(is_continuous(rows))
+    used = used[some_rows(len(used), _MAX_ROWS)]
+    nearest = target_of(rows[used]).nearest()
+    centre, scale = centre_and_scale(nearest, rows["weight"][used])
+    scale = scale or 1.0
+    own = standardised(rows[used], centre, scale)
+    own["weight"] /= own["weight"].mean()
+    values = inputs[used].astype(float)
+    flags = ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(
+        axis=0
+    )
+    means = own["weight"] @ values / len(own)
+    design = np.column_stack([np.ones(len(own)), values - means])
+    training = folds[used] != np.arange(folds.max() + 1)[:, None]
+    training |= ~training.any(axis=1, keepdims=True)
+    rough = np.clip((nearest - centre) / scale, -3, 3)
+    fits = [
+        _Fold(design, np.append(False, flags), own["weight"] * mask, rough)
+        for mask in training
+    ]
+
+    slopes, log_spread = np.zeros((len(fits), design.shape[1])), 0.0
+    raw, stacked = np.zeros((len(fits), 2, len(own))), np.tile(own, (len(fits), 1))
+    criterion, by_raw = StudentLoss(), np.empty_like(raw)
+    for _ in range(_MAX_STEPS):
+        raw[:, 1] = log_spread
+        criterion.of_columns(raw, stacked, by_raw)
+        scores = -len(own) * (by_raw[:, 0] * training) @ design
+        for line, fit, score in zip(slopes, fits, scores, strict=True):
+            fit.step(score, np.exp(2 * log_spread) / _OF_LOCATION)
+            line[fit.chosen] = fit.slopes
+        before, raw[:, 0] = raw[:, 0].copy(), slopes @ design.T
+        moved = np.abs(raw[:, 0] - before).mean() / np.exp(log_spread)
+        # The spread is that of held-out rows, or many inputs would drive it to 0.
+        criterion.of_columns(raw, stacked, by_raw)
+        change = -by_raw[:, 1][~training].sum() / _OF_SCALE
+        log_spread = max(log_spread + np.clip(change, -1, 1), -11.0)
+        if moved < 0.003 and abs(change) < 0.01:
+            break
+
+    slopes *= scale
+    intercepts, slopes = centre + slopes[:, 0] - slopes[:, 1:] @ means, slopes[:, 1:]
+    held_out = intercepts[folds]
+    for part, some in chunks(inputs):
+        held_out[part] += np.einsum("ij,ij->i", some, slopes[folds[part]])
+    spread = scale * float(np.exp(log_spread))
+    return Trend(float(intercepts.mean()), slopes.mean(axis=0), spread, held_out)

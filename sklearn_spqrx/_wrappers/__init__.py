@@ -1,0 +1,1 @@
+"""What works on any fitted model: unwrapping, the bootstrap, and the quantile view."""

@@ -1,0 +1,217 @@
+"""Confidence intervals by refitting on resampled rows."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import MetaEstimatorMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+from tqdm.auto import tqdm
+
+from .._inputs.checks import check_integer, check_real, check_seed, check_weights
+from .._inputs.folds import check_groups
+from .._inputs.tables import as_table
+from .._inputs.target import read_target
+from .._model.saving import SavedEstimator
+from ..distributions import Distribution
+from ..distributions._limits import check_size
+from ..distributions._numerics import Floats
+from .resampling import Outcome, Resampler, seeded
+from .routing import fit_with, reaches
+from .unwrap import predict_distribution, reach, unwrap
+
+_RESAMPLES_PER_TASK = 5
+
+
+def _parallel(n_jobs: int | None) -> Parallel:
+    """Return results as they come, which the progress bar needs, where possible."""
+    try:
+        return Parallel(n_jobs, return_as="generator")
+    except ValueError:  # the multiprocessing backend returns lists only
+        return Parallel(n_jobs)
+
+
+class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
+    """Fits a model to all rows and to resamples of them, for confidence intervals.
+
+    Predictions and ``score`` come from the fit to all rows. A search runs once, and
+    its winner is resampled. A pipeline's transformers are refitted for each resample,
+    unless they could then not transform every row.
+
+    A resample keeps the fit's choice of location, scale and priors. It draws its own
+    blend level from those that the data do not rule out, and its own prior on xi, so
+    that the intervals carry the doubt about the tail.
+
+    Parameters
+    ----------
+    estimator : estimator
+        An estimator of this package, or a pipeline or search that ends in one.
+    n_resamples : int, default=200
+        Number of resamples.
+    n_jobs : int, optional
+        Number of joblib workers. The result does not depend on it.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the resamples and their fits, and ``estimator`` if it has no seed.
+    verbose : bool or int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fit to all rows.
+    estimators_ : list of estimators
+        The fits to the resamples that succeeded.
+    failures_ : dict
+        The error message of each failed resample, by its number. Any failure also
+        gives a FitFailedWarning.
+    """
+
+    __module__ = "sklearn_spqrx"
+    __metadata_request__fit = {"groups": True}
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_resamples: int = 200,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.n_resamples = n_resamples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @property
+    def n_features_in_(self) -> int:
+        return self.estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        return self.estimator_.feature_names_in_
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: Any = None,
+        *,
+        groups: ArrayLike | None = None,
+    ) -> "BootstrapRegressor":
+        """Fit to all rows, then to each resample of the rows with positive weight.
+
+        With ``groups``, whole groups are resampled. They also reach the estimator's
+        validation splits, and the splitter of a search.
+        """
+        self._forget()
+        n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)
+        rng = check_seed(self.random_state)
+        seeds = rng.integers(2**63, size=n_resamples).tolist()
+        X, full = as_table(X), seeded(self.estimator, rng, keep_given=True)
+        target, groups = read_target(y, X.shape[0]), check_groups(groups, X.shape[0])
+        y = target.low if target.is_plain else np.asarray(y)
+        weight = None if sample_weight is None else check_weights(sample_weight, len(y))
+        metadata = {"sample_weight": weight, "groups": groups}
+        fit_with(full, X, y, **metadata)
+
+        front, final = unwrap(full)
+        given = {name for name, value in metadata.items() if value is not None}
+        passed = {name for name in given if reaches(full, final, name)}
+        resampler = Resampler(front, final, X, y, weight, groups, passed)
+        batches = _parallel(self.n_jobs)(
+            delayed(resampler.fit)(seeds[i : i + _RESAMPLES_PER_TASK])
+            for i in range(0, n_resamples, _RESAMPLES_PER_TASK)
+        )
+        outcomes: list[Outcome] = []
+        with tqdm(total=n_resamples, unit="resample", disable=not self.verbose) as bar:
+            for batch in batches:
+                outcomes += batch
+                bar.update(len(batch))
+        self.failures_ = self._report(outcomes)
+        self.estimators_ = [outcome.model for outcome in outcomes if not outcome.error]
+        self.estimator_ = full
+        return self
+
+    @staticmethod
+    def _report(outcomes: list[Outcome]) -> dict[int, str]:
+        failures = {i: one.error for i, one in enumerate(outcomes) if one.error}
+        if failures:
+            message = (
+                f"{len(failures)} of {len(outcomes)} resamples failed, the first with "
+                f"{next(iter(failures.values()))}"
+            )
+            if len(outcomes) - len(failures) < 2:
+                raise RuntimeError(message)
+            message += " Intervals use the others; see failures_."
+            warnings.warn(message, FitFailedWarning, stacklevel=3)
+        if unsettled := sum(not outcome.converged for outcome in outcomes):
+            message = f"{unsettled} resamples stopped at max_epochs. Raise max_epochs."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return failures
+
+    def confidence_interval(
+        self, X: Any, statistic: Callable[[Any], ArrayLike], level: float = 0.95
+    ) -> tuple[Floats, Floats]:
+        """Return the pointwise percentile interval of a function of the distribution.
+
+        Parameters
+        ----------
+        X : array-like or frame of shape (n, p)
+            The rows.
+        statistic : callable
+            Such as ``lambda d: d.xi`` or ``lambda d: d.ppf(0.999)``.
+        level : float, default=0.95
+            The share of the resamples that lies inside.
+
+        Returns
+        -------
+        low, high : ndarray
+            Each has the shape of the statistic.
+        """
+        check_is_fitted(self)
+        outside = (1 - check_real("level", level, 0, 1)) / 2
+        for i, model in enumerate(self.estimators_):
+            value = np.asarray(statistic(predict_distribution(model, X)), dtype=float)
+            if not i:
+                shape = (len(self.estimators_), *value.shape)
+                check_size(shape, "The resampled statistic", "Pass X in batches.")
+                values = np.empty(shape)
+            values[i] = value
+        if np.isnan(values).any():
+            raise ValueError("statistic returned NaN for some resample; it must not.")
+        levels = [outside, 1 - outside]
+        with np.errstate(invalid="ignore"):  # interpolating next to an infinite value
+            ends = np.quantile(values, levels, axis=0)
+        nearest = np.quantile(values, levels, axis=0, method="nearest")
+        low, high = np.where(np.isfinite(ends), ends, nearest)
+        return low, high
+
+    def predict(self, X: Any, quantiles: ArrayLike | None = None) -> Floats:
+        """Return the quantiles of ``estimator_``."""
+        final, X = reach(self, X)
+        return final.predict(X, quantiles)
+
+    def predict_distribution(self, X: Any) -> Distribution:
+        """Return the distributions of ``estimator_``."""
+        return predict_distribution(self, X)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
+        """Return the score of the last step of ``estimator_``."""
+        final, X = reach(self, X)
+        return final.score(X, y, sample_weight)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimator_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self.estimator).input_tags
+        tags.regressor_tags.poor_score = True  # the score is not R²
+        return tags

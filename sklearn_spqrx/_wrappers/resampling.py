@@ -1,0 +1,131 @@
+"""Fitting a model to one bootstrap resample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import make_pipeline
+
+from .._estimators.base import NeuralRegressor, Refit
+from .._inputs.tables import take_rows
+from ..distributions._numerics import Floats, Rows
+from .routing import asks_for
+
+
+class Outcome(NamedTuple):
+    """A fitted model, or None and the reason."""
+
+    model: Any
+    error: str = ""
+    converged: bool = True
+
+
+def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
+    """Return a clone whose ``random_state`` parameters, at any depth, are drawn."""
+    estimator = clone(estimator)
+    seeds = {
+        name: int(rng.integers(2**31))
+        for name, value in sorted(estimator.get_params().items())
+        if name.split("__")[-1] == "random_state" and (value is None or not keep_given)
+    }
+    return estimator.set_params(**seeds) if seeds else estimator
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """The steps of the fit to all rows, and its data.
+
+    ``weight`` is None if none was given. ``passed`` names which of "sample_weight" and
+    "groups" reached the last step.
+    """
+
+    front: list[Any]
+    final: Any
+    X: Any
+    y: NDArray[Any]
+    weight: Floats | None
+    groups: Rows | None
+    passed: set[str]
+
+    def _metadata(self, rows: Rows, counts: Any) -> dict[str, Any]:
+        found = {}
+        if self.weight is not None:
+            found["sample_weight"] = counts * self.weight[rows]
+        if self.groups is not None:
+            found["groups"] = self.groups[rows]
+        return found
+
+    def _refit_front(
+        self, rows: Rows, metadata: dict[str, Any], rng: np.random.Generator
+    ) -> tuple[list[Any], Any]:
+        """Return transformers fitted to the rows, and the transformed rows."""
+        X, some, fresh = self.X, take_rows(self.X, rows), []
+        try:
+            transformed = some
+            for step in self.front:
+                if isinstance(step, FrozenEstimator):
+                    transformed = step.transform(transformed)
+                else:
+                    own = {k: v for k, v in metadata.items() if asks_for(step, k)}
+                    step, data = seeded(step, rng, False), (transformed, self.y[rows])
+                    transformed = (
+                        step.fit_transform(*data, **own)
+                        if hasattr(step, "fit_transform")
+                        else step.fit(*data, **own).transform(transformed)
+                    )
+                fresh.append(step)
+                X = step.transform(X)
+        except ValueError:
+            # The resample lacks a rare category, say: the full fit's steps serve.
+            for step in self.front:
+                some = step.transform(some)
+            return self.front, some
+        return fresh, transformed
+
+    def _fit_one(self, rng: np.random.Generator) -> Outcome:
+        """Fit a copy of the model to rows, or whole groups, drawn with replacement.
+
+        A row that is drawn k times enters once, with k times its weight, so that its
+        copies cannot fall on both sides of a validation split.
+        """
+        active = np.arange(len(self.y))
+        if self.weight is not None and "sample_weight" in self.passed:
+            active = np.flatnonzero(self.weight)
+        units = active if self.groups is None else self.groups[active]
+        units = np.unique(units, return_inverse=True)[1]
+        size = units.max() + 1
+        counts = np.bincount(rng.integers(size, size=size), minlength=size)[units]
+        rows, counts = active[counts > 0], counts[counts > 0]
+
+        estimator, metadata = (
+            seeded(self.final, rng, False),
+            self._metadata(rows, counts),
+        )
+        if hasattr(estimator, "verbose"):
+            estimator.set_params(verbose=0)
+        steps, some = self._refit_front(rows, metadata, rng)
+        own = {"sample_weight": counts} | {k: metadata[k] for k in self.passed}
+        alerts = []
+        if type(estimator).fit is NeuralRegressor.fit:
+            refit = Refit(self.final.model_, len(active), n_networks=1)
+            alerts = estimator._fit_quietly(some, self.y[rows], refit, **own)
+        else:
+            estimator.fit(some, self.y[rows], **own)
+        return Outcome(
+            make_pipeline(*steps, estimator) if steps else estimator,
+            converged=not any(isinstance(a, ConvergenceWarning) for a in alerts),
+        )
+
+    def fit(self, seeds: Sequence[int]) -> list[Outcome]:
+        outcomes = []
+        for seed in seeds:
+            try:
+                outcomes.append(self._fit_one(np.random.default_rng(seed)))
+            except Exception as error:
+                outcomes.append(Outcome(None, f"{type(error).__name__}: {error}"))
+        return outcomes

@@ -1,0 +1,74 @@
+"""A spline that each row moves and stretches, and that stays within known bounds."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import batch_of
+from ._numerics import Floats, Rows
+from ._spline import SplineDistribution
+
+
+class PlacedSpline(SplineDistribution):
+    """Y = loc + scale Z given low <= Y <= high, for Z with these knots and weights.
+
+    The bounds cut the bulk, and not a blend that is built on it. That blend therefore
+    keeps its levels and its exact GP tail.
+    """
+
+    def __init__(
+        self,
+        knots: ArrayLike,
+        weights: ArrayLike,
+        loc: ArrayLike,
+        scale: ArrayLike,
+        bounds: tuple[float, float],
+    ) -> None:
+        super().__init__(knots, weights)
+        _, (self._loc, self._stretch, _) = batch_of(
+            loc=loc, scale=scale, weights=np.zeros(self.shape)
+        )
+        self.loc, self.scale = map(self._per_row, (self._loc, self._stretch))
+        self.bounds = bounds
+
+    @cached_property
+    def _mirror(self) -> "PlacedSpline":
+        low, high = self.bounds
+        knots, weights = -self.knots[::-1], self.weights[..., ::-1]
+        return PlacedSpline(knots, weights, -self.loc, self.scale, (-high, -low))
+
+    @cached_property
+    def _kept(self) -> tuple[Floats, Floats]:
+        """The probability of Z below the bounds, and between them."""
+        rows = np.arange(len(self._loc))
+        low, high = ((end - self._loc) / self._stretch for end in self.bounds)
+        below = super()._cdf_and_pdf(low, rows)[0]
+        return below, super()._cdf_and_pdf(high, rows)[0] - below
+
+    def _outward(self, z: Floats, rows: Rows) -> Floats:
+        return np.clip(self._loc[rows] + self._stretch[rows] * z, *self.bounds)
+
+    def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        (below, kept), stretch = self._kept, self._stretch[rows]
+        cdf, pdf = super()._cdf_and_pdf((y - self._loc[rows]) / stretch, rows)
+        inside = (y >= self.bounds[0]) & (y <= self.bounds[1])
+        return (
+            np.clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
+            np.where(inside, pdf / (kept[rows] * stretch), 0.0),
+        )
+
+    def _ppf(self, p: Floats, rows: Rows) -> Floats:
+        below, kept = self._kept
+        level = np.where((p == 0) | (p == 1), p, below[rows] + p * kept[rows])
+        return self._outward(super()._ppf(level, rows), rows)
+
+    def _edges(self, rows: Rows) -> Floats:
+        return self._outward(self.knots, rows[:, None])
+
+    def _troughs(self, rows: Rows) -> Floats:
+        return self._outward(super()._troughs(rows), rows[:, None])
+
+    def _take(self, index: Rows) -> "PlacedSpline":
+        place = self._loc[index], self._stretch[index]
+        return PlacedSpline(self.knots, self._weights[index], *place, self.bounds)
