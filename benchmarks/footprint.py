@@ -9,11 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 
 
 def in_new_process(task: str, n_rows: int) -> list[float]:
-    """Return seconds and megabytes for "fit" (the peak) or "predict" (the extra)."""
+    """Return seconds and megabytes for a fit (the peak) or "predict" (the extra)."""
     command = [sys.executable, __file__, task, str(n_rows)]
     return json.loads(subprocess.check_output(command))
 
@@ -43,9 +44,18 @@ def main(task: str, n_rows: int) -> list[float]:
 
     data = make_lomax(1000, random_state=0)
     model = SPQRxRegressor(random_state=0).fit(data.data, data.target)
-    if task == "fit":
+    if task.startswith("fit"):
         data = make_lomax(n_rows, random_state=0)
-        _, took, _, peak = watch(lambda: model.fit(data.data, data.target))
+        X, y = data.data, data.target
+        model.set_params(n_jobs=2 if task == "fit on two jobs" else None)
+        if task == "fit with levels":
+            rng = np.random.default_rng(0)
+            level = rng.integers(10_000, size=n_rows)
+            names = np.array([f"site {i}" for i in range(10_000)], dtype=object)
+            X = pd.DataFrame(X, copy=False).add_prefix("x").assign(site=names[level])
+            y = y * rng.lognormal(0, 0.3, 10_000)[level]
+            del data
+        _, took, _, peak = watch(lambda: model.fit(X, y))
         return [took, peak / 1e6]
     X = np.random.default_rng(0).random((n_rows, data.data.shape[1]))
     output, took, before, peak = watch(lambda: model.predict(X, [0.5, 0.99, 0.999]))

@@ -1,4 +1,7 @@
-"""The peers, each on one thread and behind the interface of our estimators."""
+"""The peers, each on one thread and behind the interface of our estimators.
+
+Each makes its choices on a fifth of the training rows.
+"""
 
 import contextlib
 import io
@@ -6,54 +9,142 @@ from typing import Any
 
 import lightgbm
 import numpy as np
+import pandas as pd
+from catboost import CatBoostRegressor
 from ngboost import NGBRegressor
-from ngboost.distns import LogNormal, Normal
+from ngboost.distns import Normal
 from numpy.typing import NDArray
 from quantile_forest import RandomForestQuantileRegressor
+from scipy import stats
 from sklearn.model_selection import train_test_split
+
+from sklearn_spqrx import SPQRxRegressor
 
 Array = NDArray[Any]
 LEVELS = np.append(np.arange(1, 20) / 20, [0.99, 0.999])
 
 
-class NGBoost:
-    """Rate 0.02, stopped early on a fifth of the rows, on which families compete."""
+def pinball(y: Array, quantiles: Array) -> Array:
+    """Return the (n, 21) pinball losses of quantiles at `LEVELS`."""
+    error = y[:, None] - quantiles
+    return error * (LEVELS - (error < 0))
 
-    def __init__(self, families: tuple[Any, ...] = (LogNormal, Normal)) -> None:
-        self.families = families
 
-    def fit(self, X: Array, y: Array) -> "NGBoost":
-        families = [f for f in self.families if f is Normal or y.min() > 0]
-        X, X_valid, y, y_valid = train_test_split(X, y, test_size=0.2, random_state=0)
-        models = []
-        for family in families:
-            model = NGBRegressor(
-                family, learning_rate=0.02, n_estimators=2000, random_state=0
-            )
-            with contextlib.redirect_stdout(io.StringIO()):
-                models.append(
-                    model.fit(X, y, X_valid, y_valid, early_stopping_rounds=25)
-                )
-        self.model = max(
-            models, key=lambda m: self._law(m, X_valid).logpdf(y_valid).mean()
-        )
+def _split(X: Any, y: Array) -> list[Any]:
+    return train_test_split(X, y, test_size=0.2, random_state=0)
+
+
+class IgnoresX:
+    """The quantiles of the training y, and the likelihood of SPQRx given no X."""
+
+    def fit(self, X: Any, y: Array) -> "IgnoresX":
+        self.y = y
         return self
 
-    @staticmethod
-    def _law(model: Any, X: Array) -> Any:
-        return model.pred_dist(X, max_iter=model.best_val_loss_itr + 1).dist
+    def predict(self, X: Any, quantiles: Array) -> Array:
+        return np.tile(np.quantile(self.y, quantiles), (len(X), 1))
 
-    def predict(self, X: Array, quantiles: Array) -> Array:
-        return self._law(self.model, X).ppf(quantiles[:, None]).T
+    def score(self, X: Any, y: Array) -> float:
+        model = SPQRxRegressor(random_state=0).fit(np.zeros((len(self.y), 1)), self.y)
+        return model.score(np.zeros((len(y), 1)), y)
 
-    def score(self, X: Array, y: Array) -> float:
-        return float(self._law(self.model, X).logpdf(y).mean())
+
+class LogScale:
+    """A normal model of log(y - shift), trained without token values of y.
+
+    Where y starts far above 0, the shift is just below its start. A value under a
+    fiftieth of the lower quartile, such as a price of 1 dollar, is left out.
+    """
+
+    def _train(self, X: Any, z: Array, X_valid: Any, z_valid: Array) -> None:
+        raise NotImplementedError
+
+    def _normal(self, X: Any) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Array) -> Any:
+        self.shift = 0.99 * y.min() if y.min() > 0.1 * np.median(y) else 0.0
+        kept = y > np.quantile(y, 0.25) / 50
+        X, X_valid, z, z_valid = _split(X[kept], np.log(y[kept] - self.shift))
+        self._train(X, z, X_valid, z_valid)
+        return self
+
+    def _law(self, X: Any) -> Any:
+        mean, deviation = self._normal(X)
+        return stats.lognorm(deviation, self.shift, np.exp(mean))
+
+    def predict(self, X: Any, quantiles: Array) -> Array:
+        return self._law(X).ppf(quantiles[:, None]).T
+
+    def score(self, X: Any, y: Array) -> float:
+        return float(self._law(X).logpdf(y).mean())
+
+
+class NGBoost(LogScale):
+    """Rate 0.02, stopped after 25 idle rounds."""
+
+    def _train(self, X: Any, z: Array, X_valid: Any, z_valid: Array) -> None:
+        self.model = NGBRegressor(
+            Normal, learning_rate=0.02, n_estimators=2000, random_state=0
+        )
+        with contextlib.redirect_stdout(io.StringIO()):
+            self.model.fit(X, z, X_valid, z_valid, early_stopping_rounds=25)
+
+    def _normal(self, X: Any) -> tuple[Array, Array]:
+        found = self.model.pred_dist(X, max_iter=self.model.best_val_loss_itr + 1)
+        return found.params["loc"], found.params["scale"]
+
+
+def _catboost(loss: str, X: Any, y: Array, X_valid: Any, y_valid: Array) -> Any:
+    model = CatBoostRegressor(
+        loss_function=loss,
+        iterations=2000,
+        learning_rate=0.05,
+        early_stopping_rounds=50,
+        thread_count=1,
+        random_seed=0,
+        allow_writing_files=False,
+        verbose=False,
+    )
+    text = list(X.select_dtypes(exclude="number"))
+    return model.fit(_named(X), y, text, eval_set=(_named(X_valid), y_valid))
+
+
+def _named(X: pd.DataFrame) -> pd.DataFrame:
+    """CatBoost takes its own categories, but no gaps in them."""
+    text = dict.fromkeys(X.select_dtypes(exclude="number"), str)
+    return X.astype(text).astype(dict.fromkeys(X.select_dtypes("number"), float))
+
+
+class CatBoostNormal(LogScale):
+    """RMSEWithUncertainty at rate 0.05, stopped early, with its own categories."""
+
+    def _train(self, X: Any, z: Array, X_valid: Any, z_valid: Array) -> None:
+        self.model = _catboost("RMSEWithUncertainty", X, z, X_valid, z_valid)
+
+    def _normal(self, X: Any) -> tuple[Array, Array]:
+        mean, variance = self.model.predict(_named(X), thread_count=1).T
+        return mean, np.sqrt(variance)
+
+
+class CatBoostQuantiles:
+    """MultiQuantile on log y at rate 0.05, stopped early, with its own categories."""
+
+    def fit(self, X: Any, y: Array) -> "CatBoostQuantiles":
+        X, X_valid, z, z_valid = _split(X, np.log(y))
+        loss = "MultiQuantile:alpha=" + ",".join(f"{level:g}" for level in LEVELS)
+        self.model = _catboost(loss, X, z, X_valid, z_valid)
+        return self
+
+    def predict(self, X: Any, quantiles: Array) -> Array:
+        found = np.sort(self.model.predict(_named(X), thread_count=1))
+        return np.exp(found[:, np.searchsorted(LEVELS, quantiles)])
 
 
 class QuantileForest:
     """200 trees on half the features, whose leaves keep all of their rows."""
 
-    def __init__(self, leaf_sizes: tuple[int, ...] = (5, 20)) -> None:
+    def __init__(self, leaf_sizes: tuple[int, ...] = (5, 20, 80)) -> None:
         self.leaf_sizes = leaf_sizes
 
     @staticmethod
@@ -67,12 +158,10 @@ class QuantileForest:
         )
 
     def fit(self, X: Array, y: Array) -> "QuantileForest":
-        """Of several leaf sizes, refit the one that is best on a fifth of the rows."""
+        """Of several leaf sizes, refit the best."""
         best = self.leaf_sizes[0]
         if len(self.leaf_sizes) > 1:
-            X_fit, X_valid, y_fit, y_valid = train_test_split(
-                X, y, test_size=0.2, random_state=0
-            )
+            X_fit, X_valid, y_fit, y_valid = _split(X, y)
 
             def loss(leaf_size: int) -> float:
                 forest = self._forest(leaf_size).fit(X_fit, y_fit)
@@ -87,10 +176,10 @@ class QuantileForest:
 
 
 class LightGBM:
-    """One model per level at rate 0.05, stopped early on a fifth of the rows."""
+    """One model per level at rate 0.05, stopped early."""
 
     def fit(self, X: Array, y: Array) -> "LightGBM":
-        X, X_valid, y, y_valid = train_test_split(X, y, test_size=0.2, random_state=0)
+        X, X_valid, y, y_valid = _split(X, y)
         settings = {"learning_rate": 0.05, "num_leaves": 15, "num_threads": 1}
         self.models = {
             level: lightgbm.train(
@@ -107,9 +196,3 @@ class LightGBM:
     def predict(self, X: Array, quantiles: Array) -> Array:
         """Sorting mends quantiles that cross."""
         return np.sort(np.column_stack([self.models[q].predict(X) for q in quantiles]))
-
-
-def pinball(y: Array, quantiles: Array) -> Array:
-    """Return the (n, 21) pinball losses of quantiles at `LEVELS`."""
-    error = y[:, None] - quantiles
-    return error * (LEVELS - (error < 0))

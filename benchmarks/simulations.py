@@ -1,11 +1,17 @@
-"""IWD and tIWD on the paper's three designs, beside the paper's figures."""
+"""Errors of quantiles on simulated data: the paper's designs, EQRN's, and six tails."""
 
+import argparse
+import warnings
+from operator import itemgetter
 from typing import Any
 
+import designs
+import harness
 import numpy as np
-from harness import parser, print_table, run_cases
+from scipy import stats
 
 from sklearn_spqrx import DeepGPRegressor, SPQRRegressor, SPQRxRegressor, datasets
+from sklearn_spqrx.distributions import GeneralizedPareto
 from sklearn_spqrx.metrics import iwd, tail_iwd
 
 DESIGNS = {
@@ -13,7 +19,6 @@ DESIGNS = {
     "Lomax": datasets.make_lomax,
     "bounded": datasets.make_bounded_gp,
 }
-METHODS = ("SPQR as_published", "SPQRx as_published", "deep GP", "SPQRx defaults")
 # From the tables of arXiv:2504.19994. First p_a, p_b and c1 of the row with K = 25 and
 # n_h = 32. Then, for IWD and for tIWD: that row's SPQR, SPQRx and deep GP, and the
 # best cell of any row and method.
@@ -49,62 +54,151 @@ PAPER: dict[tuple[str, int], Any] = {
         (0.74, 0.62, 0.33, 0.33),
     ),
 }
-N_TEST = 5000
+N_TEST = 2000
+EQRN = {1: 2.32, 2: 6.86, 3: 6.21}  # its published RMSE at 0.999
 
 
-def measure(design: str, n: int, method: str, seed: int) -> list[float | None]:
-    """Return IWD and tIWD for one data set. Tuning uses seeds from 1000 up."""
-    p_a, p_b, c1 = PAPER[design, n][0]
+class ConstantGP:
+    """One GP from 0 for every row, by maximum likelihood."""
+
+    def fit(self, X: Any, y: Any) -> "ConstantGP":
+        self.xi, _, self.sigma = stats.genpareto.fit(y, 0.1, floc=0)
+        return self
+
+    def predict_distribution(self, X: Any) -> GeneralizedPareto:
+        return GeneralizedPareto(np.zeros(len(X)), self.sigma, self.xi)
+
+
+def measure_paper(design: str, n: int, method: str, seed: int) -> list[float | None]:
+    """Return IWD, tIWD, and the IWD over the levels 0.05 to 0.95."""
+    (p_a, p_b, c1), seeded = PAPER[design, n][0], {"random_state": seed}
+    blend = {"p_a": p_a, "p_b": p_b, "c1": c1, **seeded}
     model = {
-        "SPQR as_published": SPQRRegressor.as_published(),
-        "SPQRx as_published": SPQRxRegressor.as_published(p_a=p_a, p_b=p_b, c1=c1),
-        "deep GP": DeepGPRegressor(p_a=p_a),
-        "SPQRx defaults": SPQRxRegressor(),
+        "SPQRx": SPQRxRegressor(**seeded),
+        "GP ignoring X": ConstantGP(),
+        "SPQR as_published": SPQRRegressor.as_published(**seeded),
+        "SPQRx as_published": SPQRxRegressor.as_published(**blend),
+        "SPQRx, authors' batches": SPQRxRegressor.as_published(
+            batch_size="auto", patience="auto", **blend
+        ),
+        "deep GP": DeepGPRegressor(p_a=p_a, **seeded),
     }[method]
     data = DESIGNS[design](n + N_TEST, random_state=seed)
-    model.set_params(random_state=seed).fit(data.data[:n], data.target[:n])
+    model.fit(data.data[:n], data.target[:n])
     test = model, data.data[n:], data.true_quantiles
-    return [None if method == "deep GP" else iwd(*test), tail_iwd(*test)]
+    if method == "deep GP":
+        return [None, tail_iwd(*test), None]
+    levels = np.arange(1, 20) / 20
+    found = model.predict_distribution(test[1]).ppf(levels[:, None]).T
+    central = np.abs(found - data.true_quantiles(test[1], levels)).mean()
+    return [iwd(*test), tail_iwd(*test), central]
 
 
-def summary(values: list[Any], paper: float | None) -> str:
-    if values[0] is None:
-        return "none"
-    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
-    ours = f"{median:#.3g} ({low:#.3g}–{high:#.3g})"
-    return ours if paper is None else f"{ours}, *{paper:g}*"
+def _paper_cells(methods: list[str], seeds: range, options: Any) -> Any:
+    cases = [(*cell, m, seed) for seed in seeds for cell in PAPER for m in methods]
+    found = harness.run_cases("paper", measure_paper, cases, options)
+    return lambda cell, method, i: [found[(*cell, method, seed)][i] for seed in seeds]
 
 
-def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    options = arguments.parse_args()
-    methods = [method for method in METHODS if method in options.methods]
-    cells = [("Lomax", 1000)] if options.quick else list(PAPER)
-    seeds = {m: 1 if options.quick else 10 if "published" in m else 40 for m in methods}
-    cases = [
-        (*cell, method, seed)
-        for seed in range(max(seeds.values()))
-        for cell in cells
-        for method in methods
-        if seed < seeds[method]
-    ]
-    found = run_cases("simulations", measure, cases, options)
-
-    ratios = []
+def paper(options: argparse.Namespace) -> None:
+    """The defaults on the paper's designs, beside its best cell."""
+    methods, ratios, rows = ["SPQRx", "GP ignoring X"], [], []
+    values = _paper_cells(methods, harness.seeds(options, 20, 6), options)
     for i, metric in enumerate(["IWD", "tIWD"]):
-        rows = []
-        for cell in cells:
-            *paper, best = PAPER[cell][1 + i]
-            row = [f"{cell[0]}, {cell[1]:,}"]
-            for method in methods:
-                values = [found[(*cell, method, s)][i] for s in range(seeds[method])]
-                row.append(summary(values, [*paper, None][METHODS.index(method)]))
-            ratios.append(np.median(values) / best)
-            rows.append([*row, best, f"{ratios[-1]:.2f}"])
-        print_table([metric, *methods, "Paper's best", "Ratio"], rows)
-    print(f"Geometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f}")
+        for cell in PAPER:
+            best = PAPER[cell][1 + i][-1]
+            ratios.append(np.median(values(cell, "SPQRx", i)) / best)
+            found = [harness.median_and_error(values(cell, m, i)) for m in methods]
+            label = f"{cell[0]}, {cell[1]:,}"
+            rows.append([label, metric, *found, best, f"{ratios[-1]:.2f}"])
+    harness.print_table(["Design, n", "Error", *methods, "Paper's best", "Ratio"], rows)
+    print(f"Geometric mean of the ratios: {np.exp(np.log(ratios).mean()):.3f}\n")
 
 
-if __name__ == "__main__":
-    main()
+def published(options: argparse.Namespace) -> None:
+    """The paper's own recipes, beside its figures for them."""
+    methods = [
+        "SPQR as_published",
+        "SPQRx as_published",
+        "SPQRx, authors' batches",
+        "deep GP",
+    ]
+    values = _paper_cells(methods, harness.seeds(options, 6, 1), options)
+    rows = []
+    for metric, i, theirs in (
+        ("IWD", 0, 1),
+        ("IWD, 0.05 to 0.95", 2, 1),
+        ("tIWD", 1, 2),
+    ):
+        for cell in PAPER:
+            found = [
+                f"{harness.median_and_error(values(cell, m, i))}, *{figure:g}*"
+                if figure
+                else "none"
+                for m, figure in zip(
+                    methods, itemgetter(0, 1, 1, 2)(PAPER[cell][theirs]), strict=True
+                )
+            ]
+            rows.append([f"{cell[0]}, {cell[1]:,}", metric, *found])
+    harness.print_table(["Design, n", "Error", *methods], rows)
+
+
+def measure_eqrn(design: int, seed: int) -> list[float]:
+    """Return the RMSE at 0.999: ours, and that of the best constant."""
+    rng = np.random.default_rng(seed)
+    X, new = rng.uniform(-1, 1, (2, 7000, 10))
+    y = designs.eqrn_law(design, X).rvs(random_state=rng)
+    truth = designs.eqrn_law(design, new).ppf(0.999)
+    found = SPQRxRegressor(random_state=seed).fit(X, y).predict(new, 0.999)
+    return [np.sqrt(np.mean((found - truth) ** 2)), truth.std()]
+
+
+def eqrn(options: argparse.Namespace) -> None:
+    """The designs of Pasche and Engelke."""
+    seeds = harness.seeds(options, 5)
+    cases = [(design, seed) for seed in seeds for design in EQRN]
+    found = harness.run_cases("eqrn", measure_eqrn, cases, options)
+    rows = [
+        [
+            label,
+            *(harness.median_and_error([found[d, s][i] for s in seeds]) for d in EQRN),
+        ]
+        for i, label in enumerate(["SPQRx", "the best constant"])
+    ]
+    rows.append(["*EQRN, tuned*", *(f"*{value}*" for value in EQRN.values())])
+    harness.print_table(["RMSE at 0.999", *(f"Design {d}" for d in EQRN)], rows)
+
+
+def measure_tail(name: str, seed: int) -> list[float]:
+    """Return the errors of q(0.9999) - q(0.5) with X and without; p_a; warnings."""
+    levels = [0.5, 0.9999]
+    X, y, new, truth = designs.scaled_noise(name, 5000, levels, seed)
+    errors = []
+    for kept in (0, 1):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            model = SPQRxRegressor(random_state=seed).fit(kept * X, y)
+        ratio = np.diff(model.predict(kept * new, levels)) / np.diff(truth)
+        errors.append(np.median(np.abs(ratio - 1)))
+    return [*errors[::-1], model.p_a_, bool(caught)]
+
+
+def tails(options: argparse.Namespace) -> None:
+    """A far quantile under six kinds of noise, whose scale follows x."""
+    seeds = harness.seeds(options, 10, 5)
+    cases = [(name, seed) for seed in seeds for name in designs.NOISES]
+    found, rows = harness.run_cases("tails", measure_tail, cases, options), []
+    for name in designs.NOISES:
+        ours, blind, level, warned = np.transpose([found[name, s] for s in seeds])
+        errors = (harness.median_and_error(values, ".0%") for values in (ours, blind))
+        rows.append(
+            [
+                name,
+                *errors,
+                f"{np.median(level):.2f}",
+                f"{warned.sum():.0f} of {len(seeds)}",
+            ]
+        )
+    harness.print_table(
+        ["Noise", "SPQRx", "ignores X", "Median `p_a_`", "Fits that warn"], rows
+    )

@@ -14,12 +14,12 @@ from typing import Any
 
 import joblib
 import numpy as np
+import pandas as pd
 import torch
 from distributed import Client, LocalCluster
 from footprint import in_new_process
 from harness import parser, print_table, run_cases
-from ngboost.distns import LogNormal
-from peers import LEVELS, Array, NGBoost, QuantileForest
+from peers import LEVELS, Array, CatBoostNormal, NGBoost, QuantileForest
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_limits
 
@@ -44,12 +44,14 @@ def one_fit(X: Array, y: Array, seed: int) -> float:
 
 def peers(X: Array, y: Array, quick: bool) -> Rows:
     """Fit in turns, and take medians; each of our fits has another seed."""
-    boost, forest = NGBoost((LogNormal,)), QuantileForest((20,))
+    boost, forest = NGBoost(), QuantileForest((20,))
     model = SPQRxRegressor(random_state=0).fit(X, y)
     turns = range(1 if quick else 5)
-    ours, boosted, grown = np.median(
+    cat, frame = CatBoostNormal(), pd.DataFrame(X).add_prefix("x")
+    ours, boosted, grown, catted = np.median(
         [
             [one_fit(X, y, seed), seconds(boost.fit, X, y), seconds(forest.fit, X, y)]
+            + [seconds(cat.fit, frame, y)]
             for seed in turns
         ],
         axis=0,
@@ -63,20 +65,21 @@ def peers(X: Array, y: Array, quick: bool) -> Rows:
     return [
         compare("Fit", ours, "NGBoost", boosted),
         compare("Fit", ours, "quantile-forest", grown),
+        compare("Fit", ours, "CatBoost", catted),
         compare(task, solved, "quantile-forest", counted),
     ]
 
 
 def bootstrap(X: Array, y: Array, quick: bool) -> Rows:
-    n_resamples, n_fits = (5, 1) if quick else (200, 40)
+    n_resamples, n_fits = (5, 1) if quick else (200, 10)
     boot = BootstrapRegressor(SPQRxRegressor(), n_resamples=n_resamples, random_state=0)
     singles = sum(one_fit(X, y, seed) for seed in range(n_fits))
     task = f"{n_resamples} resamples, one job"
-    return [compare(task, seconds(boot.fit, X, y), f"{n_fits} fits", singles)]
+    return [compare(task, seconds(boot.fit, X, y), "40 fits", singles * 40 / n_fits)]
 
 
 def search(X: Array, y: Array, quick: bool) -> Rows:
-    grid = {"K": [20, 30], "n_h": [16, 32], "p_a": [0.5, 0.75], "c1": [5, 10, 25]}
+    grid = {"K": [20, 30], "n_h": [16, 32], "p_a": [0.5, 0.75], "c1": [5]}
     grid = {"K": grid["K"]} if quick else grid
     scores = []
 
@@ -128,21 +131,45 @@ def cold_start(X: Array, y: Array, quick: bool) -> Rows:
         )
         run = partial(subprocess.check_call, [sys.executable, "-c", script], cwd=folder)
         first, later = seconds(run), seconds(run)
+        joblib.dump(SPQRxRegressor(random_state=0).fit(X, y), Path(folder) / "model")
+        scripts = (
+            f"import joblib; joblib.load('model').predict([{X[0].tolist()}], 0.99)",
+            "import sklearn.ensemble",
+        )
+        start = partial(subprocess.check_call, cwd=folder)
+        loaded, imported = np.median(
+            [
+                [seconds(start, [sys.executable, "-c", one]) for one in scripts]
+                for _ in range(1 if quick else 5)
+            ],
+            axis=0,
+        )
     warm = one_fit(X, y, 0)
+    task = "Load a model and predict in a new process"
     return [
+        compare(task, loaded, "`import sklearn.ensemble`", imported),
         compare("Import, compile and fit: once per install", first, "warm fit", warm),
         compare("Import and fit in a new process", later, "warm fit", warm),
     ]
 
 
 def scale(X: Array, y: Array, quick: bool) -> Rows:
-    small, large, new = (500, 2000, 10_000) if quick else (10**5, 10**6, 5 * 10**6)
+    small, large, new = (500, 2000, 10_000) if quick else (10**5, 10**6, 2 * 10**6)
     base, _ = in_new_process("fit", small)
     took, peak = in_new_process("fit", large)
+    shared, _ = in_new_process("fit on two jobs", large)
+    _, with_levels = in_new_process("fit with levels", large)
     _, extra = in_new_process("predict", new)
     return [
         compare(f"Fit {large:,} rows of 20 columns", took, f"{small:,} rows", base),
-        ["Its peak memory, whole process", f"{peak:,.0f} MB", "", ""],
+        compare("The same with `n_jobs=2`", shared, "one job", took),
+        ["Its peak memory on one job, whole process", f"{peak:,.0f} MB", "", ""],
+        [
+            "Peak memory with a column of 10,000 levels",
+            f"{with_levels:,.0f} MB",
+            "",
+            "",
+        ],
         [
             f"Predict {new:,} rows: memory beyond X and output",
             f"{extra:.0f} MB",
@@ -158,10 +185,7 @@ SECTIONS = {
 
 
 def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("--data-home", help="folder of wildfires.rda")
-    arguments.add_argument("--sections", nargs="+", choices=SECTIONS, default=SECTIONS)
-    options = arguments.parse_args()
+    options = parser(__doc__, SECTIONS).parse_args()
     if options.quick:
         data = datasets.make_lomax(200, random_state=0)
         X, y = data.data[:, :3], data.target

@@ -1,11 +1,37 @@
 """The pictures of wildfires.py."""
 
 import numpy as np
+from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from sklearn_spqrx import plots
 
 AREA = "Burnt area (1000s of acres)"
+# Ecoregions whose name in the outlines is not that in the fires; model-labelled.
+RENAMED = {
+    "Central California Foothills and Coastal Mountains": (
+        "California Coastal Sage, Chaparral, and Oak Woodlands"
+    ),
+    "Klamath Mountains/California High North Coast Range": "Klamath Mountains",
+    "Lake Agassiz Plain": "Lake Manitoba and Lake Agassiz Plain",
+    "Northeastern Highlands": ("Northern Appalachian and Atlantic Maritime Highlands"),
+    "Northern Glaciated Plains": "Aspen Parkland/Northern Glaciated Plains",
+    "Northern Rockies": "Columbia Mountains/Northern Rockies",
+    "Puget Lowland": "Strait of Georgia/Puget Lowland",
+    "Sonoran Basin and Range": "Sonoran Desert",
+    "Southern California Mountains": (
+        "Southern and Baja California Pine-Oak Mountains"
+    ),
+    "Southern California/Northern Baja Coast": (
+        "California Coastal Sage, Chaparral, and Oak Woodlands"
+    ),
+    "Southern Texas Plains": (
+        "Southern Texas Plains/Interior Plains and Hills w"
+        "ith Xerophytic Shrub and Oak Forest"
+    ),
+}
 
 
 def panels(rows, columns, width, height, **options):
@@ -45,13 +71,28 @@ def effects(model, X, xi, period):
     return figure
 
 
-def ecoregions(regions):
-    figure, axes = panels(1, 2, 9, 12, sharey=True)
+def ecoregions(regions, outlines):
+    """Colour each ecoregion that had a fire; the others stay blank."""
+    figure, axes = panels(1, 2, 12, 4.2)
+    names = outlines["US_L3NAME"].replace(RENAMED)
+    shapes = [
+        (name, Path.make_compound_path(*(Path(ring, closed=True) for ring in polygon)))
+        for name, geometry in zip(names, outlines["geometry"], strict=True)
+        for polygon in geometry
+    ]
     for column, ax in zip(regions, axes, strict=True):
-        ax.plot(regions[column], regions.index, "o", markersize=4)
-        ax.set(title=column, xlabel=AREA, ylim=(-1, len(regions)))
-        ax.tick_params(axis="y", labelsize=7)
-        ax.grid(alpha=0.3)
+        patches = PatchCollection(
+            [PathPatch(shape) for _, shape in shapes],
+            cmap="YlOrRd",
+            edgecolor="grey",
+            linewidth=0.3,
+        )
+        patches.set_array(regions[column].reindex([name for name, _ in shapes]))
+        ax.add_collection(patches)
+        ax.autoscale_view()
+        ax.set(title=column.capitalize(), aspect=1 / np.cos(np.radians(38)))
+        ax.set_axis_off()
+        figure.colorbar(patches, label=AREA, location="bottom", shrink=0.6)
     return figure
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import public_data
 import wildfire_figures
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, ale
@@ -59,7 +60,7 @@ def importance_table(results, levels):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-home", help="folder of wildfires.rda")
+    parser.add_argument("--data-home", help="folder of wildfires.rda and omernik.rda")
     parser.add_argument("--figures", type=Path, help="folder to save the pictures in")
     parser.add_argument("--resamples", type=int, default=200)
     parser.add_argument("--n-jobs", type=int, default=2)
@@ -89,6 +90,8 @@ def main():
         for name, estimator in estimators.items()
     }
     scores = {name: test_scores(b, X[test], y[test]) for name, b in boots.items()}
+    blind = SPQRxRegressor(**common).fit(0 * X[train], y[train])
+    scores["ignores X"] = test_scores(blind, 0 * X[test], y[test])
     show("Fit to the test fires", pd.DataFrame(scores).T)
 
     tailed = {name: boot for name, boot in boots.items() if name != "SPQR"}
@@ -128,11 +131,12 @@ def main():
 
     if options.figures:
         options.figures.mkdir(parents=True, exist_ok=True)
+        outlines = public_data.read("omernik.rda", options.data_home)["omernik"]
         figures = {
             "diagnostics": wildfire_figures.diagnostics(boots, X[test], y[test]),
             "importance": wildfire_figures.importance(importance),
             "effects": wildfire_figures.effects(boots["SPQRx"], X, dist.xi, period),
-            "ecoregions": wildfire_figures.ecoregions(regions),
+            "ecoregions": wildfire_figures.ecoregions(regions, outlines),
             "records": wildfire_figures.records(
                 boots["SPQRx"], X.loc[records.index], areas, names, y[train].max()
             ),

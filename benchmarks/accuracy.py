@@ -1,0 +1,34 @@
+"""The yardstick: the defaults on simulated and public data, beside ignoring X.
+
+It resumes where it stopped. With --quick it is for tuning: fewer and other seeds, and
+no peers.
+"""
+
+import bootstrap_coverage
+import censoring
+import hard_cases
+import harness
+import real_data
+import simulations
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        hard_cases.hard,
+        simulations.paper,
+        simulations.eqrn,
+        simulations.tails,
+        real_data.uci,
+        real_data.real,
+        real_data.halves,
+        censoring.censored,
+        bootstrap_coverage.intervals,
+        simulations.published,
+    )
+}
+
+if __name__ == "__main__":
+    options = harness.parser(__doc__, SECTIONS).parse_args()
+    for name in options.sections:
+        print(f"## {name}\n", flush=True)
+        SECTIONS[name](options)
