@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from quantile_forest import RandomForestQuantileRegressor
 from scipy import stats
 from sklearn.model_selection import train_test_split
+from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_spqrx import SPQRxRegressor
 
@@ -81,11 +82,12 @@ class LogScale:
 
 
 class NGBoost(LogScale):
-    """Rate 0.02, stopped after 25 idle rounds."""
+    """Rate 0.02, stopped after 25 idle rounds. Smaller leaves let its scale blow up."""
 
     def _train(self, X: Any, z: Array, X_valid: Any, z_valid: Array) -> None:
+        tree = DecisionTreeRegressor(max_depth=3, min_samples_leaf=20, random_state=0)
         self.model = NGBRegressor(
-            Normal, learning_rate=0.02, n_estimators=2000, random_state=0
+            Normal, Base=tree, learning_rate=0.02, n_estimators=2000, random_state=0
         )
         with contextlib.redirect_stdout(io.StringIO()):
             self.model.fit(X, z, X_valid, z_valid, early_stopping_rounds=25)

@@ -161,11 +161,13 @@ def test_stability_plot_of_a_gp():
         plots.TailStabilityDisplay.from_estimator(quick(SPQRRegressor), X, y)
 
 
-def test_growth_goes_on_in_time_but_not_into_a_thin_tail():
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_growth_goes_on_in_time_but_not_into_a_thin_tail(transform):
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.integers(1950, 2021, 3000), rng.exponential(size=3000)])
     y = np.exp(0.04 * (X[:, 0] - 1950) + 0.5 * X[:, 1] + 0.3 * rng.normal(size=3000))
-    model, most = SPQRxRegressor(random_state=0).fit(X, y), X[:, 1].max()
+    model = SPQRxRegressor(y_transform=transform, random_state=0).fit(X, y)
+    most = X[:, 1].max()
     assert model.predict([[2050, 1]]) == pytest.approx(np.exp(4.5), rel=0.1)
     assert_allclose(
         model.predict([[2000, 2 * most]]), model.predict([[2000, most]]), 1e-5

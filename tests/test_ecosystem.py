@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.inspection import partial_dependence, permutation_importance
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_spqrx import BootstrapRegressor, QuantileView
+from sklearn_spqrx import BootstrapRegressor, QuantileView, SPQRxRegressor
 
 
 def test_a_view_is_never_refitted(small, fitted):
@@ -75,7 +75,8 @@ def test_searches_and_the_bootstrap_on_a_dask_cluster(small, tmp_path):
             quick(), n_resamples=12, n_jobs=n_jobs, random_state=0
         )
         low, high = boot.fit(X, y).confidence_interval(X, lambda d: d.xi)
-        return np.concatenate([search.cv_results_["mean_test_score"], low, high])
+        alone = SPQRxRegressor(n_jobs=n_jobs, random_state=0).fit(X, y).predict(X, 0.99)
+        return np.concatenate([search.cv_results_["mean_test_score"], low, high, alone])
 
     with (
         LocalCluster(

@@ -28,8 +28,6 @@ class Assembly:
 
     data: Dataset
     response: Response
-    transform: str | None
-    point_masses: list[float]
 
     def family(self, frame: Frame, tail: Tail | None) -> Family:
         """Return what the rows' distributions share."""
@@ -38,8 +36,8 @@ class Assembly:
             frame.whole.problem.outputs,
             frame.whole.problem.basis.knots,
             tail.blend if tail else None,
-            self.transform,
-            self.point_masses,
+            self.response.transform,
+            self.response.point_masses,
             Cauchy(centre, scale or abs(centre) or 1.0),
             truncated=bool(tail and tail.truncated),
             bounds=self.response.bounds,
@@ -53,7 +51,7 @@ class Assembly:
         problem, loc, scale = frame.whole
         knots = np.median(loc) + np.median(scale) * problem.basis.knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
-        return inverse(knots, self.transform) * exposure
+        return inverse(knots, self.response.transform) * exposure
 
     def _exposure(self, rows: Rows) -> Floats:
         exposure = self.data.exposure
@@ -72,7 +70,7 @@ class Assembly:
         """Return y as training saw it, as rounding would pass for a misfit."""
         seen, recorded = self.response.target[rows], self.data.target[rows]
         y = (
-            inverse(seen.low[seen.exact], self.transform)
+            inverse(seen.low[seen.exact], self.response.transform)
             * self._exposure(rows)[seen.exact]
         )
         recorded.low[seen.exact] = recorded.high[seen.exact] = y

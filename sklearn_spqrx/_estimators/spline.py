@@ -4,18 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
 
-from .._inputs import response
-from .._inputs.checks import check_choice, check_integer, is_auto
+from .._inputs.checks import check_choice, check_jobs, is_auto
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoding
+from .._inputs.response import Response, check_point_masses, prepare_response
 from .._model.density import DensityModel
 from .._model.placement import Window
 from .._training.rows import response_rows
 from .._training.settings import KnotPlan, Plan, Sample
-from ..distributions._numerics import Floats
 from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, ladder
@@ -60,7 +59,7 @@ class SplineRegressor(NeuralRegressor):
         """Check the parameters of the GP tail, and add them to the plan."""
         return plan
 
-    def _review(self, model: DensityModel, xi: Floats, weight: Floats) -> list[Warning]:
+    def _review(self, model: DensityModel, data: Dataset, y: Response) -> list[Warning]:
         """Set the tail's attributes, and return the warnings that it deserves."""
         return []
 
@@ -74,46 +73,42 @@ class SplineRegressor(NeuralRegressor):
 
     def _run(self, tasks: list[Callable[[], Any]]) -> list[Any]:
         """Run independent tasks. Threads serve, as the work releases the GIL."""
+        from .._training.isolation import run_isolated
+
         if self.n_jobs is None or len(tasks) == 1:
             return [task() for task in tasks]
         return Parallel(self.n_jobs, prefer="threads")(
-            delayed(task)() for task in tasks
+            delayed(run_isolated)(task) for task in tasks
         )
+
+    def _response(self, data: Dataset) -> Response:
+        listed = self.point_masses, self.zero_mass, self.support, data.target
+        masses, rng = check_point_masses(*listed), np.random.default_rng([data.seed, 1])
+        rows = data.target, data.weight, data.exposure
+        return prepare_response(*rows, self.support, self.y_transform, masses, rng)
+
+    def _plan(
+        self, data: Dataset, y: Response, encoding: Encoding, refit: Refit
+    ) -> Plan:
+        """Check the parameters, and list what they leave to choose."""
+        check_jobs(self.n_jobs)
+        n_rows = refit.n_rows or len(data.target)
+        K, shape = basis_size(self.K, n_rows), (n_rows, len(encoding.owners))
+        rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
+        rungs = ladder(self.get_params(), shape, K, refit.n_networks)
+        knots = KnotPlan(K, rule, y.given)
+        of_y = y.bounds, len(y.point_masses), bool(y.transform)
+        plan = Plan(rungs, self._forms(), knots, *of_y)
+        n_continuous = round(n_rows * y.is_continuous.mean())
+        return self._plan_tail(plan, data, encoding, n_continuous)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
         from .._training import fitting
         from .assembly import Assembly
 
-        if self.n_jobs is not None and not check_integer(
-            "n_jobs", self.n_jobs, -(10**6)
-        ):
-            raise ValueError(
-                "n_jobs must not be 0. Give None for one job, or -1 for all."
-            )
-        n_rows, transform = refit.n_rows or len(data.target), self.y_transform
-        K, forms = basis_size(self.K, n_rows), self._forms()
-        rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
-        masses = response.check_point_masses(
-            self.point_masses, self.zero_mass, self.support, data.target
-        )
-        rng = np.random.default_rng([data.seed, 1])
-        y = response.prepare_response(
-            data.target,
-            data.weight,
-            data.exposure,
-            self.support,
-            transform,
-            masses,
-            rng,
-        )
+        y = self._response(data)
         encoding, inputs = data.encode(with_detail=self.recipe != "published")
-        rungs = ladder(
-            self.get_params(), (n_rows, inputs.shape[1]), K, refit.n_networks
-        )
-        plan = Plan(rungs, forms, KnotPlan(K, rule, y.given), y.bounds, len(masses))
-        continuous = y.target.low <= y.target.high
-        plan = self._plan_tail(plan, data, encoding, round(n_rows * continuous.mean()))
-
+        plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.groups, data.seed)
         if refit.model:
@@ -123,8 +118,8 @@ class SplineRegressor(NeuralRegressor):
             best, choices, plain = fitting.fit(sample, plan, y.rounded, self._run)
         found = y.alerts + alerts.training(best.runs, best.fit.options)
 
-        assembly = Assembly(data, y, transform, masses)
-        self.model_ = model = DensityModel(
+        assembly = Assembly(data, y)
+        self.model_ = DensityModel(
             encoding,
             best.fit.trained.networks,
             assembly.family(best.frame, best.fit.tail),
@@ -136,12 +131,9 @@ class SplineRegressor(NeuralRegressor):
         self._keep_history([epoch for run in best.runs for epoch in run.history])
         self.knots_ = assembly.typical_knots(best.frame)
         self.location_scale_ = choices.form
-        self.alpha_ = rungs[max(choices.placement_rung, choices.density_rung)].alpha
-        some = data.values[:: len(rows) // 256 + 1]
-        xi = model.parameters(some, np.ones(len(some))).decoded[
-            :, model.family.outputs.xi
-        ]
-        found += self._review(model, xi, data.weight[continuous])
+        rung = max(choices.placement_rung, choices.density_rung)
+        self.alpha_ = plan.rungs[rung].alpha
+        found += self._review(self.model_, data, y)
         if not refit.model:
             self.validation_, doubts = assembly.validate(best, plain)
             found += doubts

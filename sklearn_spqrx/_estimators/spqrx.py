@@ -1,5 +1,6 @@
 """Semi-parametric quantile regression with generalised Pareto tails."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,6 @@ from .._inputs.encoding import Encoding
 from .._inputs.tables import find_column
 from .._model.density import DensityModel
 from .._training.settings import Plan, Tail
-from ..distributions._numerics import Floats
 from ..distributions._ramp import Blend
 from . import alerts
 from .options import blend_levels, check_xi_range, pretraining
@@ -230,10 +230,15 @@ class SPQRxRegressor(SplineRegressor):
             pretraining=pretraining(self.get_params()),
         )
 
-    def _review(self, model: DensityModel, xi: Floats, weight: Floats) -> list[Warning]:
+    def _review(
+        self, model: DensityModel, data: Dataset, y: response.Response
+    ) -> list[Warning]:
         blend, (low, high) = model.family.blend, model.family.outputs.xi_range
         assert blend
         self.p_a_, self.p_b_ = blend.p_a, blend.p_b
-        if is_auto(self.xi_range) and not high:
-            high = _XI_RANGE[1]  # at 0 it is where it should be
+        if is_auto(self.xi_range):  # too long a tail is safe, and for logs 0 is right
+            low, high = -math.inf, _XI_RANGE[1]
+        some = data.values[:: len(data.values) // 256 + 1]
+        decoded = model.parameters(some, np.ones(len(some))).decoded
+        xi, weight = decoded[:, model.family.outputs.xi], data.weight[y.is_continuous]
         return alerts.thin_tail(weight, blend.p_a) + alerts.xi_at_bound(xi, (low, high))

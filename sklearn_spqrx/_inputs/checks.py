@@ -88,6 +88,12 @@ def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> in
     return int(value)
 
 
+def check_jobs(n_jobs: Any) -> None:
+    """Refuse what is no number of joblib workers."""
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+
+
 def check_real(
     name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False
 ) -> float:

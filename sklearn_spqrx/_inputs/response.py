@@ -34,7 +34,13 @@ class Response:
     atoms_seen: NDArray[np.int32]  # ... and those that would have been recorded
     bounds: tuple[float, float]
     given: tuple[bool, bool]
+    transform: str | None
+    point_masses: list[float]
     alerts: list[Warning]
+
+    @property
+    def is_continuous(self) -> NDArray[np.bool_]:
+        return self.target.low <= self.target.high
 
 
 def forward(y: Any, transform: str | None) -> Any:
@@ -139,9 +145,7 @@ def _check_support(target: Target, bounds: Bounds, per_unit: bool) -> None:
     on_edge = ~target.exact & ((target.high == low) | (target.low == high))
     if outside.any() or on_edge.any():
         y, name = target.nearest(), "y per unit of exposure" if per_unit else "y"
-        censored = " Censoring at a limit means that y can pass it." * bool(
-            on_edge.any()
-        )
+        censored = " A row censored at a bound lies beyond it." if on_edge.any() else ""
         raise ValueError(
             f"{name} runs from {y.min():g} to {y.max():g}, outside support={bounds}. "
             f"Widen support, or drop those rows.{censored}"
@@ -213,5 +217,7 @@ def prepare_response(
         _bits([v >= recorded.above for v in point_masses], len(above)),
         (first, last),
         (low is not None and bool(np.isfinite(first)), high is not None),
+        transform,
+        point_masses,
         alerts,
     )

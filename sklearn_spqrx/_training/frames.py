@@ -54,7 +54,9 @@ class Frame:
 
     @property
     def placement(self) -> Placement | None:
-        return self.fit.placement(self.form) if self.fit and self.form else None
+        if not (self.fit and self.form):
+            return None
+        return self.fit.placement(self.form, self.plan.transformed)
 
     def _pose(self, index: Any) -> Posed:
         rows, emphasis = self.sample.rows[index], None

@@ -1,7 +1,7 @@
 """Training on one thread and in plain modes, whatever the caller has set."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
@@ -61,6 +61,12 @@ def isolated(device: str = "cpu") -> Iterator[None]:
         torch.no_grad(),
     ):
         yield
+
+
+def run_isolated(task: Callable[[], Any]) -> Any:
+    """Run a task in a worker as it would run in the fit's own thread."""
+    with isolated():
+        return task()
 
 
 def check_device(device: Any) -> str:

@@ -66,12 +66,12 @@ class PlacementFit:
             self.origin, pivot if form == "scale" else None, limits, (low, high)
         )
 
-    def placement(self, form: str) -> Placement:
-        """Return the fitted location and scale."""
+    def placement(self, form: str, transformed: bool) -> Placement:
+        """Return the fitted location and scale; y may be ``transformed`` already."""
         assert self.trained
         trend = self.trend.intercept, self.trend.slopes, self.trend.spread
         parts = self.squares, self.trained.networks, self.link(form)
-        if self.origin is None:
+        if self.origin is None and not transformed:
             return Placement(*trend, *parts)
         return Placement(
             *trend, *parts, _reach(self.sample.inputs[:, : len(self.trend.slopes)])

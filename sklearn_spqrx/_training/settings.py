@@ -165,6 +165,7 @@ class Plan:
     knots: KnotPlan
     bounds: tuple[float, float]
     n_atoms: int
+    transformed: bool  # so that a linear trend is faster than linear in y
     tails: list[Tail] = field(default_factory=list)
     freedoms: list[str] = field(default_factory=list)  # of xi
     n_tails: int = 0

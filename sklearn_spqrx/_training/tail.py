@@ -14,11 +14,13 @@ from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
 from .density import DensityFit, Shape, fit_density
 from .evidence import gain
+from .rows import is_continuous
 from .settings import Plan, Run, Tail
 from .shape import Prior, level_xi, xi_start
 
 _MAX_ROWS = 100_000
-_LEAST_ROWS = 12  # with a known end above a level, for it to be a candidate
+# Effective rows above a level that is a candidate: all, and those with a known end.
+_ENOUGH, _LEAST_ROWS = 20, 12
 _MARGIN = 4.0  # in log-likelihood, by which a higher blend has to win
 _MARGIN_TO_VARY = 20.0  # ... and by which a low one may lose with a constant xi
 _RESHAPED = 0.1  # the gain of density networks beyond which x matters to the shape
@@ -73,6 +75,7 @@ def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[Entry]:
     rows, xi = problem.sample.rows[index], problem.outputs.xi
     plain = problem.criterion(None).of_rows(raw, rows)
     per_weight = effective_rows(rows["weight"]) / rows["weight"].sum()
+    n = rows["weight"][is_continuous(rows)].sum() * per_weight
     prior, entries = _thinned(prior, fit, index), list[Entry]()
     for tail in tails:
         criterion = problem.criterion(tail)
@@ -80,7 +83,7 @@ def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[Entry]:
         above = np.abs(criterion.of_rows(raw, rows) - plain) > 1e-9
         raw, rows, plain = raw[above], rows[above], plain[above]
         known = rows["weight"][np.isfinite(rows["high"])].sum() * per_weight
-        if entries and known < _LEAST_ROWS:
+        if entries and (known < _LEAST_ROWS or (1 - tail.blend.p_a) * n < _ENOUGH):
             break
         if len(rows):
             level_xi(criterion, raw, rows, prior)

@@ -38,11 +38,11 @@ class Scorer:
         return f"Scorer({self.loss!r}, **{self.arguments})"
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> "Scorer":
-        """Return a copy that asks for weights (True), declines them, or has an alias.
+        """Ask for weights (True), decline them (False), or give them an alias.
 
-        The scorer itself stays as it is, since the package's own are shared.
+        Returns the scorer. For one of the package's shared scorers that is a copy.
         """
-        scorer = copy(self)
+        scorer = copy(self) if self in (log_likelihood_scorer, crps_scorer) else self
         scorer._weight_request = sample_weight
         scorer.get_metadata_routing()  # which checks the request
         return scorer
