@@ -46,7 +46,7 @@ def peers(X: Array, y: Array, quick: bool) -> Rows:
     """Fit in turns, and take medians; each of our fits has another seed."""
     boost, forest = NGBoost(), QuantileForest((20,))
     model = SPQRxRegressor(random_state=0).fit(X, y)
-    turns = range(1 if quick else 5)
+    turns = range(1 if quick else 3)
     cat, frame = CatBoostNormal(), pd.DataFrame(X).add_prefix("x")
     ours, boosted, grown, catted = np.median(
         [
@@ -140,7 +140,7 @@ def cold_start(X: Array, y: Array, quick: bool) -> Rows:
         loaded, imported = np.median(
             [
                 [seconds(start, [sys.executable, "-c", one]) for one in scripts]
-                for _ in range(1 if quick else 5)
+                for _ in range(1 if quick else 3)
             ],
             axis=0,
         )

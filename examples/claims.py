@@ -37,7 +37,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-home", help="folder of ausautoBI8999.rda")
     parser.add_argument("--figure", help="also draw the prices, into this file")
-    parser.add_argument("--resamples", type=int, default=100)
+    parser.add_argument("--resamples", type=int, default=50)
     parser.add_argument("--n-jobs", type=int, default=2)
     options = parser.parse_args()
 

@@ -18,8 +18,10 @@ grid = {
     "p_b": [0.9, 0.99],
     "c1": [5, 25],
 }
+# With these two fixed, a fit makes no search of its own.
+model = SPQRxRegressor(location_scale=None, alpha=1, n_networks=1, random_state=0)
 search = GridSearchCV(
-    make_pipeline(StandardScaler(), SPQRxRegressor(n_networks=1, random_state=0)),
+    make_pipeline(StandardScaler(), model),
     {f"spqrxregressor__{name}": values for name, values in grid.items()},
     cv=2,
     n_jobs=2,

@@ -48,7 +48,7 @@ def main():
     parser.add_argument(
         "--stations", type=int, default=64, help="use the first so many"
     )
-    parser.add_argument("--resamples", type=int, default=30)
+    parser.add_argument("--resamples", type=int, default=20)
     parser.add_argument("--n-jobs", type=int, default=2)
     options = parser.parse_args()
 

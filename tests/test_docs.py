@@ -97,7 +97,7 @@ def test_the_rainfall_example(data_home, tmp_path):
     ("command", "last_words"),
     [
         ("speed --sections peers bootstrap", "resamples"),
-        ("accuracy --sections eqrn", "EQRN, tuned"),
+        ("accuracy --sections censored", "all three | 0.995"),
     ],
 )
 def test_quick_benchmark(command, last_words, tmp_path):

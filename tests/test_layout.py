@@ -33,7 +33,7 @@ def imports(path):
             yield from ((module, alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("part", DEPTH)
+@pytest.mark.parametrize("part", sorted(DEPTH))
 def test_imports_point_down(part):
     found = {
         module for path in (PACKAGE / part).glob("*.py") for module, _ in imports(path)
