@@ -2,7 +2,8 @@
 
 The data are from Youngman's R package evgam, and cover April to October. Rain on one
 day tells about the next, and about the next station. So whole years are held out and
-resampled. Needs the extras "data" and "plot".
+resampled. The fit warns of point masses, as some gauges count in tenths of an inch;
+that rounding is far below the levels sought. Needs the extras "data" and "plot".
 
 The 100-year level is passed on one day in 100 years, on average. Where wet days come in
 runs, one storm can pass it twice, so storms that pass it are somewhat rarer than that:

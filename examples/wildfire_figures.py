@@ -59,21 +59,17 @@ def importance(results):
     return figure
 
 
-def effects(model, X, xi, period):
-    figure, (left, middle, right) = panels(1, 3, 12, 3.6)
+def effects(model, X, y):
+    figure, (left, middle, right) = panels(1, 3, 13, 3.8)
     plots.ALEDisplay.from_estimator(model, X, "rmin", quantiles=[0.5, 0.9], ax=left)
-    bins = np.histogram_bin_edges(xi, 40)
-    for name in period.cat.categories:
-        middle.hist(xi[period == name], bins, density=True, histtype="step", label=name)
-    middle.set(xlabel="xi, on the square-root scale", ylabel="Density")
-    middle.legend()
+    plots.TailStabilityDisplay.from_estimator(model, X, y, ax=middle)
     plots.HistoryDisplay.from_estimator(model, ax=right)
     return figure
 
 
 def ecoregions(regions, outlines):
     """Colour each ecoregion that had a fire; the others stay blank."""
-    figure, axes = panels(1, 2, 12, 4.2)
+    figure, axes = panels(1, 2, 12, 4.8)
     names = outlines["US_L3NAME"].replace(RENAMED)
     shapes = [
         (name, Path.make_compound_path(*(Path(ring, closed=True) for ring in polygon)))

@@ -135,7 +135,7 @@ def main():
         figures = {
             "diagnostics": wildfire_figures.diagnostics(boots, X[test], y[test]),
             "importance": wildfire_figures.importance(importance),
-            "effects": wildfire_figures.effects(boots["SPQRx"], X, dist.xi, period),
+            "effects": wildfire_figures.effects(boots["SPQRx"], X[train], y[train]),
             "ecoregions": wildfire_figures.ecoregions(regions, outlines),
             "records": wildfire_figures.records(
                 boots["SPQRx"], X.loc[records.index], areas, names, y[train].max()

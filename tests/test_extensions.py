@@ -52,6 +52,7 @@ def test_both_tails_of_student_t():
     dist = model.predict_distribution(X)
     for level in (0.0005, 0.9995):
         assert np.median(np.abs(dist.ppf(level) / truth.ppf(level) - 1)) < 0.25
+    assert np.abs(dist.median() - X[:, 0]).mean() < 0.1  # 0.25 without X
     assert np.isfinite(dist.logpdf(y)).all()
     assert (dist.ppf(1e-9) < y.min()).all()
     assert (dist.b_lower < dist.a_lower).all()

@@ -106,6 +106,7 @@ def test_short_and_very_heavy_tails(kind, xi):
     standard_error = (1 + max(xi, 0)) / np.sqrt(500)  # of a GP fit to the top tenth
     assert dist.xi.mean() == pytest.approx(xi, abs=2.5 * standard_error)
     assert np.median(dist.ppf(0.99) / truth.ppf(0.99)) == pytest.approx(1, abs=0.3)
+    assert np.corrcoef(dist.ppf(0.9), X[:, 0])[0, 1] > 0.5
 
 
 @each_density

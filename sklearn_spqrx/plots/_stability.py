@@ -50,5 +50,8 @@ class TailStabilityDisplay(Display):
         ax.set_xticks(places, [f"{level:.3g}" for level in result.levels])
         ax.set(xlabel="Blend level p_a", ylabel="xi")
         self.quantile_ax_.set(ylabel=name)
-        self.quantile_ax_.margins(y=0.5)
+        low, high = result.quantiles.min(), result.quantiles.max()
+        if low > 0:  # with room to spare, so that a small change looks small
+            scale = "log" if high > 5 * low else "linear"
+            self.quantile_ax_.set(yscale=scale, ylim=(low / 1.3, high * 1.3))
         self.quantile_ax_.legend(handles=handles)
