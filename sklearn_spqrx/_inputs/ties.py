@@ -36,8 +36,8 @@ def tie_alerts(y: Floats, weight: Floats, listed: list[float]) -> list[Warning]:
     if not len(y):
         return []
     values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
-    share = np.where(counts >= 10, np.bincount(group, weight) / weight.sum(), 0.0)
-    beside = np.pad(np.bincount(group, weight) / weight.sum(), 1)
+    every = np.bincount(group, weight) / weight.sum()
+    share, beside = np.where(counts >= 10, every, 0.0), np.pad(every, 1)
     alone = np.where(share > 5 * np.maximum(beside[:-2], beside[2:]), share, 0.0)
 
     def argument(chosen: Floats) -> str:

@@ -89,10 +89,6 @@ class Distribution(ABC):
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))
 
-    def _mass_at(self, y: Floats, rows: Rows) -> Floats:
-        """Return P(Y = y)."""
-        return np.zeros(len(y))
-
     def _logcdf(self, y: Floats, rows: Rows) -> Floats:
         return _log_probability(self._cdf, self._sf, y, rows)
 

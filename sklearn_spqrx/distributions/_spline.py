@@ -45,15 +45,6 @@ def interval_table(knots: Floats) -> Floats:
     return table
 
 
-def basis_values(knots: Floats, y: Floats) -> tuple[Rows, Floats]:
-    """Return which three M-splines are active at each y, and their values."""
-    j = np.searchsorted(knots[1:-1], y, side="right")
-    width = np.diff(knots)[j, None]
-    d0, d1, d2 = interval_table(knots)[j].transpose(2, 0, 1)[1:]
-    t = (y - knots[j])[:, None] / width
-    return j[:, None] + np.arange(3), bezier_density(d0, d1, d2, t) / width
-
-
 class SplineDistribution(Distribution):
     """The SPQR distribution: density sum_k w_k M_k(y), distribution sum_k w_k I_k(y).
 
