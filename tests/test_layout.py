@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ LAYERS = [
     {"plots"},
     {"ale", "metrics", "datasets", "_wrappers"},
     {"_estimators"},
+    {"_selection"},
     {"_training"},
     {"_model"},
     {"_inputs"},
@@ -41,6 +43,12 @@ def test_imports_point_down(part):
     assert all(DEPTH[module[1:]] >= DEPTH[part] for module in found if module[0] == ".")
     assert part == "_training" or not found & TRAINING_STACK
     assert part == "_inputs" or not found & {"narwhals", "sklearn_spqrx"}
+    if part == "_selection":  # it hands problems to training, and sees no machinery
+        sources = "".join(
+            path.read_text("utf-8") for path in (PACKAGE / part).glob("*.py")
+        )
+        used = set(re.findall(r"_training\.(\w+) import", sources))
+        assert not used & {"batches", "kernel", "net", "network", "passes", "student"}
     assert part != "distributions" or "sklearn" not in found
 
 

@@ -13,8 +13,8 @@ from .._inputs.folds import renumber
 from .._inputs.summaries import centre_and_scale, weighted_quantiles
 from .._inputs.tables import chunks
 from .._inputs.target import Target, exact_values
+from .._model.location_scale import Window
 from .._model.peaks import SCORED_LEVELS, PeaksModel
-from .._model.placement import Window
 from .._training.rows import make_rows
 from .._training.settings import Sample
 from ..distributions._numerics import Floats

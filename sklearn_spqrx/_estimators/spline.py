@@ -12,9 +12,10 @@ from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoding
 from .._inputs.response import Response, check_point_masses, prepare_response
 from .._model.density import DensityModel
-from .._model.placement import Window
+from .._model.location_scale import Window
+from .._selection.plan import KnotPlan, Plan
 from .._training.rows import response_rows
-from .._training.settings import KnotPlan, Plan, Sample
+from .._training.settings import Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, ladder
@@ -103,8 +104,8 @@ class SplineRegressor(NeuralRegressor):
         return self._plan_tail(plan, data, encoding, n_continuous)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
-        from .._training import fitting
-        from .assembly import Assembly
+        from .._selection import fitting
+        from .back_transform import BackTransform
 
         y = self._response(data)
         encoding, inputs = data.encode(with_detail=self.recipe != "published")
@@ -118,24 +119,24 @@ class SplineRegressor(NeuralRegressor):
             best, choices, plain = fitting.fit(sample, plan, y.rounded, self._run)
         found = y.alerts + alerts.training(best.runs, best.fit.options)
 
-        assembly = Assembly(data, y)
+        back_transform = BackTransform(data, y)
         self.model_ = DensityModel(
             encoding,
             best.fit.trained.networks,
-            assembly.family(best.frame, best.fit.tail),
+            back_transform.family(best.scaling, best.fit.tail),
             Window.of(inputs),
-            best.frame.placement,
+            best.scaling.placement,
             data.exposure_column,
             choices,
         )
         self._keep_history([epoch for run in best.runs for epoch in run.history])
-        self.knots_ = assembly.typical_knots(best.frame)
+        self.knots_ = back_transform.typical_knots(best.scaling)
         self.location_scale_ = choices.form
         rung = max(choices.placement_rung, choices.density_rung)
         self.alpha_ = plan.rungs[rung].alpha
         found += self._review(self.model_, data, y)
         if not refit.model:
-            self.validation_, doubts = assembly.validate(best, plain)
+            self.validation_, doubts = back_transform.validate(best, plain)
             found += doubts
         return found
 

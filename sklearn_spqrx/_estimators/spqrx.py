@@ -12,7 +12,8 @@ from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoding
 from .._inputs.tables import find_column
 from .._model.density import DensityModel
-from .._training.settings import Plan, Tail
+from .._selection.plan import Plan
+from .._training.settings import Tail
 from ..distributions._ramp import Blend
 from . import alerts
 from .options import blend_levels, check_xi_range, pretraining

@@ -18,9 +18,9 @@ from ..distributions._scaled import Scaled
 from ..distributions._transformed import Transformed
 from ..distributions._truncated import Truncated
 from ..distributions._two_tailed import TwoTailed
+from .location_scale import LocationScale, Window
 from .network import Networks
 from .outputs import Outputs, tempered
-from .placement import Placement, Window
 from .scoring import Cauchy, log_likelihood
 
 
@@ -112,7 +112,7 @@ class DensityModel:
     networks: Networks
     family: Family
     window: Window | None = None
-    placement: Placement | None = None
+    placement: LocationScale | None = None
     exposure: int | None = None
     choices: Choices | None = None
 

@@ -12,9 +12,9 @@ from ..distributions import Distribution, GeneralizedPareto
 from ..distributions._numerics import Floats
 from ..distributions._tail_only import TailOnly
 from ..distributions._transformed import Transformed
+from .location_scale import Window
 from .network import Networks
 from .outputs import XiRange, xi_from_raw
-from .placement import Window
 
 SCORED_LEVELS = np.array([[0.99], [0.995], [0.999]])
 

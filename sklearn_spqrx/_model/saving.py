@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from .._inputs import encoding, features, schema
 from ..distributions._ramp import Blend
-from . import density, format_1, network, outputs, peaks, placement, scoring
+from . import density, format_1, location_scale, network, outputs, peaks, scoring
 
 # The names of the records below and of their fields are the format. When one changes,
 # raise this, migrate the older states, and add new models to tests/saved_models.
@@ -23,19 +23,21 @@ _RECORDS: dict[str, Any] = {
         *(features.Standardised, features.Scores, features.Waves, features.Gap),
         *(features.Cycle, features.Indicators, features.Effects),
         *(network.Branch, network.Networks, outputs.Outputs),
-        *(placement.Window, placement.Squares, placement.Link, placement.Placement),
+        *(location_scale.Window, location_scale.Squares, location_scale.Link),
         *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),
     )
 }
+_RECORDS["Placement"] = location_scale.LocationScale
+_NAMES = {kind: name for name, kind in _RECORDS.items()}
 _HOLD_RECORDS = ("model_", "validation_")
 
 
 def to_plain(value: Any) -> Any:
     """Turn records into dicts that name their kind, at any depth."""
-    if type(value).__name__ in _RECORDS:
+    if type(value) in _NAMES:
         names = value if isinstance(value, Bunch) else [f.name for f in fields(value)]
         found = {name: to_plain(getattr(value, name)) for name in names}
-        return {"record": type(value).__name__, **found}
+        return {"record": _NAMES[type(value)], **found}
     if isinstance(value, list | tuple):
         return type(value)(map(to_plain, value))
     return value.item() if isinstance(value, np.generic) else value

@@ -1,4 +1,4 @@
-"""The torch networks, their losses, and the skorch loop that trains them.
+"""Training one candidate: the torch networks, their losses, and the skorch loop.
 
 Everything here sees standardised arrays, and hands back records of arrays. `settings`
 and `rows` import no torch; the rest is imported when a fit starts.

@@ -7,7 +7,7 @@ import torch
 from skorch.callbacks import Callback
 from tqdm.auto import tqdm
 
-from .settings import Bar
+from .settings import Hurdle
 
 _MAX_RESTARTS = 8
 _LEAST_STEPS = 120  # before a candidate is given up
@@ -46,22 +46,22 @@ class KeepBest(Callback):
     """Stop when the validation loss has not fallen for ``patience`` epochs.
 
     The loss is the mean over the networks. The best parameters, which may be those of
-    the start, are restored at the end. A run also stops once its ``bar`` is out of
+    the start, are restored at the end. A run also stops once its ``hurdle`` is out of
     its reach.
     """
 
-    def __init__(self, bar: Bar) -> None:
-        self.bar = bar
+    def __init__(self, hurdle: Hurdle) -> None:
+        self.hurdle = hurdle
 
     def _is_hopeless(self, net: Any) -> bool:
         """Gains shrink with each doubling of the run: allow four like the last."""
         lately = self.trail_[len(self.trail_) // 2] - self.best_
         hoped = self.start_ - self.best_ + 4 * lately
         ripe = (
-            len(self.trail_) > max(self.bar.epochs, 4)
+            len(self.trail_) > max(self.hurdle.epochs, 4)
             and net.optimizer_.steps >= _LEAST_STEPS
         )
-        return ripe and hoped < self.bar.gain
+        return ripe and hoped < self.hurdle.gain
 
     def on_train_begin(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
         self.theta_ = net.optimizer_.average.copy()

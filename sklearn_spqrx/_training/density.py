@@ -1,25 +1,43 @@
 """Fitting the networks of SPQR and SPQRx."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
-from .._inputs.summaries import effective_rows
 from .._model.outputs import Outputs
 from ..distributions._numerics import Floats
-from .basis import Basis
 from .losses import DensityLoss
 from .net import train
 from .network import Head, Layout
-from .rows import is_continuous, standardised
-from .settings import NO_BAR, Bar, Options, Plan, Sample, Tail, Trained
-from .shape import xi_head
+from .rows import is_continuous
+from .settings import NO_HURDLE, Hurdle, Options, Sample, Tail, Trained
+from .xi import xi_head
 
 
 @dataclass(frozen=True)
-class Problem:
+class Basis:
+    """Knots, and the mixture that ignores X. Training sees (y - centre) / scale."""
+
+    knots: Floats
+    marginal: Floats
+    freedom: float  # the effective number of parameters of that mixture
+    centre: float
+    scale: float
+
+    @property
+    def standard_knots(self) -> Floats:
+        return (self.knots - self.centre) / self.scale
+
+    @property
+    def scores(self) -> Floats:
+        """Where each basis function lies on the normal scale of the marginal."""
+        return special.ndtri(np.cumsum(self.marginal) - self.marginal / 2)
+
+
+@dataclass(frozen=True)
+class DensityProblem:
     """A sample on the standard scale of its basis, and the outputs that it needs.
 
     ``xi_inputs`` are those of xi's own perceptron, if it has one.
@@ -65,31 +83,14 @@ class Shape:
 class DensityFit:
     """Trained networks, with all that is needed to train them further."""
 
-    problem: Problem
+    problem: DensityProblem
     options: Options
     shape: Shape
     tail: Tail | None
     trained: Trained
 
 
-def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> Problem:
-    """Return the problem of fitting a density to the sample."""
-    rows = standardised(sample.rows, basis.centre, basis.scale)
-    structured = plan.rungs[0].recipe.structured
-    outputs = Outputs(
-        basis.scores, structured, plan.n_atoms, plan.n_tails, plan.xi_range
-    )
-    optimism = structured * basis.freedom / effective_rows(rows["weight"])
-    return Problem(
-        replace(sample, rows=rows, optimism=optimism),
-        basis,
-        outputs,
-        plan.xi_inputs,
-        placed,
-    )
-
-
-def _layouts(problem: Problem, options: Options, shape: Shape) -> list[Layout]:
+def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[Layout]:
     """Return the heads in the order of `Outputs`."""
     recipe, outputs, start = options.recipe, problem.outputs, problem.start()
     K, decay = len(outputs.scores), recipe.output_decay
@@ -123,12 +124,12 @@ def _layouts(problem: Problem, options: Options, shape: Shape) -> list[Layout]:
 
 
 def fit_density(
-    problem: Problem,
+    problem: DensityProblem,
     options: Options,
     shape: Shape,
     tail: Tail | None,
     earlier: Trained | None = None,
-    bar: Bar = NO_BAR,
+    hurdle: Hurdle = NO_HURDLE,
 ) -> DensityFit:
     """Train the networks, or go on from ``earlier`` ones. Without a tail it is SPQR."""
     trained = train(
@@ -138,6 +139,6 @@ def fit_density(
         problem.criterion(tail),
         "SPQRx" if tail else "SPQR",
         earlier,
-        bar,
+        hurdle,
     )
     return DensityFit(problem, options, shape, tail, trained)

@@ -9,7 +9,7 @@ from .losses import Criterion, ExcessLoss, PinballLoss
 from .net import train
 from .network import Head, Layout
 from .settings import Options, Sample, Trained
-from .shape import xi_head
+from .xi import xi_head
 
 
 def _fit(

@@ -62,6 +62,16 @@ class Criterion(torch.nn.Module):
             losses[part] = self.of_columns(columns, rows[None, part])
         return losses
 
+    def gradients(self, raw: Any, rows: Records) -> Floats:
+        """Return the rows' weighted gradients in (n, n_outputs) outputs."""
+        found = []
+        for part, some in chunks(raw, _ROWS_PER_PASS):
+            columns = np.ascontiguousarray(some.T[None], np.float32)
+            by_raw = np.empty_like(columns)
+            self.of_columns(columns, rows[None, part], by_raw)
+            found.append(len(some) * by_raw[0].T)
+        return np.vstack(found)
+
 
 def _compiled(
     kernel: Any, raw: Any, rows: Records, by_raw: Any, *arguments: Any
@@ -137,6 +147,12 @@ class StudentLoss(Criterion):
 
     def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
         return _compiled(student.student_losses, raw, rows, by_raw)
+
+    def mean_gradients(self, raw: Floats, rows: Records) -> Floats:
+        """Return the gradient of each of E mean losses in its (2, B) outputs."""
+        by_raw = np.empty_like(raw)
+        self.of_columns(raw, rows, by_raw)
+        return by_raw
 
 
 class PinballLoss(Criterion):

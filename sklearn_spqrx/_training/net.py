@@ -16,7 +16,7 @@ from .losses import Criterion
 from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
 from .passes import FusedPass, PlainPass
-from .settings import NO_BAR, Bar, Options, Sample, Trained
+from .settings import NO_HURDLE, Hurdle, Options, Sample, Trained
 
 FUSED_DEVICES = ("cpu",)
 _HISTORY = ("epoch", "train_loss", "valid_loss", "best", "restarted")
@@ -106,10 +106,10 @@ def train(
     criterion: Criterion,
     phase: str,
     earlier: Trained | None = None,
-    bar: Bar = NO_BAR,
+    hurdle: Hurdle = NO_HURDLE,
 ) -> Trained:
     """Train new networks, or go on from ``earlier`` ones; see `KeepBest`."""
-    restart, keep_best = Restart(), KeepBest(bar)
+    restart, keep_best = Restart(), KeepBest(hurdle)
     callbacks = [restart, keep_best]
     with ExitStack() as context:
         context.enter_context(isolated(options.device))

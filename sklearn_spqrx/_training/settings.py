@@ -1,8 +1,7 @@
 """What the estimators hand to training, and what they get back."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..distributions._ramp import Blend
 from .rows import Records
 
 _USED = 0.2  # the norm of a column, over the largest
-Run = Callable[[list[Callable[[], Any]]], list[Any]]  # runs independent tasks
 
 
 @dataclass(frozen=True)
@@ -100,14 +98,14 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Bar:
+class Hurdle:
     """The fall in loss below which a run is of no use, and the epochs that it gets."""
 
     gain: float = 0.0
     epochs: int = 0
 
 
-NO_BAR = Bar()
+NO_HURDLE = Hurdle()
 
 
 @dataclass(frozen=True)
@@ -132,9 +130,9 @@ class Trained:
         return norms > _USED * norms.max()
 
     @property
-    def bar(self) -> Bar:
+    def hurdle(self) -> Hurdle:
         """What a run with other settings has to beat. A slow task takes it long too."""
-        return Bar(self.gain, len(self.history) // 3)
+        return Hurdle(self.gain, len(self.history) // 3)
 
     def outputs(self, inputs: Inputs, rows: Rows) -> Floats:
         """Return the outputs for some training rows, out of fold where possible."""
@@ -145,31 +143,3 @@ class Trained:
             for part in np.split(own, np.arange(step, len(own), step)):
                 found[part] = self.networks.run(member, inputs[rows[part]])
         return found
-
-
-@dataclass(frozen=True)
-class KnotPlan:
-    """``reach`` tells which of the rows' two bounds are ends of the spline."""
-
-    K: int
-    rule: str
-    reach: tuple[bool, bool]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a density fit may choose from. Each list begins with its plainest entry."""
-
-    rungs: list[Options]  # from strong priors to weak ones and wide networks
-    forms: list[str | None]  # of the location and scale
-    knots: KnotPlan
-    bounds: tuple[float, float]
-    n_atoms: int
-    transformed: bool  # so that a linear trend is faster than linear in y
-    tails: list[Tail] = field(default_factory=list)
-    freedoms: list[str] = field(default_factory=list)  # of xi
-    n_tails: int = 0
-    xi_range: tuple[float, float] = (-1.0, 1.0)
-    xi_inputs: list[int] | None = None  # of xi's own perceptron, if it has one
-    pretrain: bool = False
-    pretraining: dict[str, Any] = field(default_factory=dict)  # its own options

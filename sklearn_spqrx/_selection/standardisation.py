@@ -6,46 +6,65 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.summaries import some_rows
-from .._model.placement import Placement
+from .._inputs.summaries import effective_rows, some_rows
+from .._model.location_scale import LocationScale
+from .._model.outputs import Outputs
+from .._training.density import Basis, DensityProblem
+from .._training.rows import is_continuous, standardised
+from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats, Rows
 from .basis import fit_basis
-from .density import Problem, pose
 from .evidence import Gain, gain
-from .placement import PlacementFit
-from .rows import is_continuous, standardised
-from .settings import Plan, Sample, Trained
+from .location_scale import LocationScaleFit
+from .plan import Plan
 
 _LEARNT = 0.005  # with a smaller gain, networks say nothing about their columns
 _EMPHASIS = 0.1
-_MAX_ROWS = 50_000  # on which frames are compared
+_MAX_ROWS = 50_000  # on which scalings are compared
 
 
-class Posed(NamedTuple):
+def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> DensityProblem:
+    """Return the problem of fitting a density to the sample."""
+    rows = standardised(sample.rows, basis.centre, basis.scale)
+    structured = plan.rungs[0].recipe.structured
+    outputs = Outputs(
+        basis.scores, structured, plan.n_atoms, plan.n_tails, plan.xi_range
+    )
+    optimism = structured * basis.freedom / effective_rows(rows["weight"])
+    return DensityProblem(
+        replace(sample, rows=rows, optimism=optimism),
+        basis,
+        outputs,
+        plan.xi_inputs,
+        placed,
+    )
+
+
+class Residuals(NamedTuple):
     """A problem in z = (y - loc) / scale, with each row's loc and scale out of fold."""
 
-    problem: Problem
+    problem: DensityProblem
     loc: Floats
     scale: Floats
 
     def in_terms_of_y(self, losses: Floats, rows: Any) -> Floats:
-        """Return losses of z at these rows as those of y, which frames share."""
+        """Return losses of z at these rows as those of y, which scalings share."""
         own = self.problem.sample.rows
         jacobian = np.log(self.scale[rows] * self.problem.basis.scale)
         return losses + np.where(own["low"][rows] == own["high"][rows], jacobian, 0.0)
 
 
 @dataclass(frozen=True)
-class Frame:
+class Standardisation:
     """A sample under one ``form`` of a fitted location and scale, or as it is.
 
-    Most frames are only compared, on some of the rows. All rows are posed when needed.
+    Most of them are only compared, on some of the rows. All rows are posed when needed.
     """
 
     sample: Sample
     plan: Plan
     form: str | None = None
-    fit: PlacementFit | None = None
+    fit: LocationScaleFit | None = None
     rounded: Floats | None = None  # see `fit_basis`
 
     @property
@@ -53,12 +72,12 @@ class Frame:
         return self.fit.trained if self.fit else None
 
     @property
-    def placement(self) -> Placement | None:
+    def placement(self) -> LocationScale | None:
         if not (self.fit and self.form):
             return None
         return self.fit.placement(self.form, self.plan.transformed)
 
-    def _pose(self, index: Any) -> Posed:
+    def _pose(self, index: Any) -> Residuals:
         rows, emphasis = self.sample.rows[index], None
         loc, scale = (np.broadcast_to(value, rows.shape) for value in (0.0, 1.0))
         if self.fit and self.form:
@@ -72,10 +91,10 @@ class Frame:
         rounded = None if self.rounded is None else self.rounded[index]
         basis = fit_basis(rows, self.plan.knots, self.sample.seed, rounded)
         sample = replace(self.sample, rows=rows, emphasis=emphasis)
-        return Posed(pose(sample, basis, self.plan, bool(self.form)), loc, scale)
+        return Residuals(pose(sample, basis, self.plan, bool(self.form)), loc, scale)
 
     @cached_property
-    def whole(self) -> Posed:
+    def whole(self) -> Residuals:
         return self._pose(slice(None))
 
     @cached_property
@@ -99,7 +118,7 @@ class Frame:
         rows, losses = self._start
         return float(np.average(losses, weights=self.sample.rows["weight"][rows]))
 
-    def gain_over(self, other: "Frame") -> Gain:
-        """Compare two frames at their start."""
+    def gain_over(self, other: "Standardisation") -> Gain:
+        """Compare two scalings at their start."""
         rows, losses = self._start
         return gain(self.sample, rows, other._start[1], losses)

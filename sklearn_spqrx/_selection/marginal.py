@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from .._inputs.summaries import effective_rows
+from .._training.rows import Records
 from ..distributions._numerics import Floats
 from ..distributions._spline import SplineDistribution, basis_widths
-from .rows import Records
 
 _BINS_PER_INTERVAL = 3
 _STRENGTHS = 4.0 ** np.arange(5, -1, -1)

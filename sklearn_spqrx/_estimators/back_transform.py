@@ -12,8 +12,8 @@ from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import Family, Parameters
 from .._model.scoring import Cauchy, log_tail
-from .._training.frames import Frame
-from .._training.search import Candidate
+from .._selection.search import Candidate
+from .._selection.standardisation import Standardisation
 from .._training.settings import Tail
 from ..distributions import Distribution
 from ..distributions._numerics import Floats, Rows
@@ -23,32 +23,32 @@ _MAX_ROWS = 50_000  # in the self-check
 
 
 @dataclass(frozen=True)
-class Assembly:
+class BackTransform:
     """What the fit did to y before training, so that it can be undone."""
 
     data: Dataset
     response: Response
 
-    def family(self, frame: Frame, tail: Tail | None) -> Family:
+    def family(self, scaling: Standardisation, tail: Tail | None) -> Family:
         """Return what the rows' distributions share."""
         centre, scale = centre_and_scale(self.data.target.nearest(), self.data.weight)
         return Family(
-            frame.whole.problem.outputs,
-            frame.whole.problem.basis.knots,
+            scaling.whole.problem.outputs,
+            scaling.whole.problem.basis.knots,
             tail.blend if tail else None,
             self.response.transform,
             self.response.point_masses,
             Cauchy(centre, scale or abs(centre) or 1.0),
             truncated=bool(tail and tail.truncated),
             bounds=self.response.bounds,
-            placed=frame.form is not None,
+            placed=scaling.form is not None,
             exposed=self.data.exposure is not None,
             steepest=tail.steepest if tail else math.inf,
         )
 
-    def typical_knots(self, frame: Frame) -> Floats:
+    def typical_knots(self, scaling: Standardisation) -> Floats:
         """Return the knots at the median location, scale and exposure."""
-        problem, loc, scale = frame.whole
+        problem, loc, scale = scaling.whole
         knots = np.median(loc) + np.median(scale) * problem.basis.knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
         return inverse(knots, self.response.transform) * exposure
@@ -58,10 +58,10 @@ class Assembly:
         return np.ones(len(rows)) if exposure is None else exposure[rows]
 
     def _scored(
-        self, frame: Frame, tail: Tail | None, raw: Floats, rows: Rows
+        self, scaling: Standardisation, tail: Tail | None, raw: Floats, rows: Rows
     ) -> tuple[Distribution, float]:
-        family, weight = self.family(frame, tail), self.data.weight[rows]
-        place = frame.whole.loc[rows], frame.whole.scale[rows], self._exposure(rows)
+        family, weight = self.family(scaling, tail), self.data.weight[rows]
+        place = scaling.whole.loc[rows], scaling.whole.scale[rows], self._exposure(rows)
         dist = family.distribution(Parameters(family.outputs.decode(raw), *place))
         scores = family.row_scores(dist, self.data.target[rows])
         return dist, float(np.average(scores, weights=weight))
@@ -76,12 +76,14 @@ class Assembly:
         recorded.low[seen.exact] = recorded.high[seen.exact] = y
         return recorded
 
-    def validate(self, best: Candidate, plain: Frame) -> tuple[Bunch, list[Warning]]:
+    def validate(
+        self, best: Candidate, plain: Standardisation
+    ) -> tuple[Bunch, list[Warning]]:
         """Return ``validation_``, and warnings if it shows a misfit."""
         trained, data = best.fit.trained, self.data
         rows = trained.held[some_rows(len(trained.held), _MAX_ROWS)]
         raw = np.asfortranarray(trained.outputs(best.fit.problem.sample.inputs, rows))
-        dist, score = self._scored(best.frame, best.fit.tail, raw, rows)
+        dist, score = self._scored(best.scaling, best.fit.tail, raw, rows)
         raw = np.tile(plain.whole.problem.start()[:, None], len(rows)).T
         _, blind_score = self._scored(plain, None, raw, rows)
         uniform = 1 - np.random.default_rng([data.seed, 3]).random(len(rows))

@@ -11,9 +11,9 @@ import numpy as np
 from .._inputs.encoding import Inputs
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.tables import chunks
+from .._training.losses import StudentLoss
+from .._training.rows import Records, is_continuous, standardised, target_of
 from ..distributions._numerics import Floats, Mask, Rows
-from .losses import StudentLoss
-from .rows import Records, is_continuous, standardised, target_of
 
 _MAX_ROWS = 60_000
 _MAX_INPUTS = 500
@@ -102,10 +102,10 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
 
     slopes, log_spread = np.zeros((len(fits), design.shape[1])), 0.0
     raw, stacked = np.zeros((len(fits), 2, len(own))), np.tile(own, (len(fits), 1))
-    criterion, by_raw = StudentLoss(), np.empty_like(raw)
+    criterion = StudentLoss()
     for _ in range(_MAX_STEPS):
         raw[:, 1] = log_spread
-        criterion.of_columns(raw, stacked, by_raw)
+        by_raw = criterion.mean_gradients(raw, stacked)
         scores = -len(own) * (by_raw[:, 0] * training) @ design
         for line, fit, score in zip(slopes, fits, scores, strict=True):
             fit.step(score, np.exp(2 * log_spread) / _OF_LOCATION)
@@ -113,7 +113,7 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
         before, raw[:, 0] = raw[:, 0].copy(), slopes @ design.T
         moved = np.abs(raw[:, 0] - before).mean() / np.exp(log_spread)
         # The spread is that of held-out rows, or many inputs would drive it to 0.
-        criterion.of_columns(raw, stacked, by_raw)
+        by_raw = criterion.mean_gradients(raw, stacked)
         change = -by_raw[:, 1][~training].sum() / _OF_SCALE
         log_spread = max(log_spread + np.clip(change, -1, 1), -11.0)
         if moved < 0.003 and abs(change) < 0.01:

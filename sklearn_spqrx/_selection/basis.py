@@ -1,40 +1,20 @@
 """Where the knots go, and on which scale the networks see y."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._inputs.summaries import centre_and_scale
+from .._training.density import Basis
+from .._training.rows import Records, is_continuous, standardised
 from ..distributions._numerics import Floats
 from .marginal import marginal_mixture
-from .rows import Records, is_continuous, standardised
-from .settings import KnotPlan
+from .plan import KnotPlan
 
 _ROWS_BEYOND = 4  # the levels that knots follow
 _DISTANCE = 0.6  # its part in the spacing, where probability and log-odds have 1 each
-
-
-@dataclass(frozen=True)
-class Basis:
-    """Knots, and the mixture that ignores X. Training sees (y - centre) / scale."""
-
-    knots: Floats
-    marginal: Floats
-    freedom: float  # the effective number of parameters of that mixture
-    centre: float
-    scale: float
-
-    @property
-    def standard_knots(self) -> Floats:
-        return (self.knots - self.centre) / self.scale
-
-    @property
-    def scores(self) -> Floats:
-        """Where each basis function lies on the normal scale of the marginal."""
-        return special.ndtri(np.cumsum(self.marginal) - self.marginal / 2)
 
 
 def _tail_knots(

@@ -9,19 +9,15 @@ from .._inputs.encoding import Inputs
 from .._inputs.folds import fold_numbers
 from .._inputs.summaries import some_rows, weighted_quantiles
 from .._inputs.tables import chunks
-from .._model.placement import Link, Placement, Squares, Window
+from .._model.location_scale import Link, LocationScale, Squares, Window
+from .._training.centre_and_spread import fit_centre_and_spread
+from .._training.rows import Records, is_continuous, standardised
+from .._training.settings import NO_HURDLE, Hurdle, Options, Sample, Trained
 from ..distributions._numerics import Floats
-from .losses import StudentLoss
-from .net import train
-from .network import Head, Layout
-from .rows import Records, is_continuous, standardised
-from .settings import NO_BAR, Bar, Options, Sample, Trained
 from .trend import Trend, fit_trend
 
-PHASE = "location and scale"
 
-
-class Extended(NamedTuple):
+class SampleWithSquares(NamedTuple):
     """A sample with further inputs."""
 
     sample: Sample
@@ -29,7 +25,7 @@ class Extended(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PlacementFit:
+class LocationScaleFit:
     """The centre and log-spread of each row's y, or log(y - origin), out of fold.
 
     ``sample`` has what the trend leaves, in units of its spread. Until networks are
@@ -66,14 +62,14 @@ class PlacementFit:
             self.origin, pivot if form == "scale" else None, limits, (low, high)
         )
 
-    def placement(self, form: str, transformed: bool) -> Placement:
+    def placement(self, form: str, transformed: bool) -> LocationScale:
         """Return the fitted location and scale; y may be ``transformed`` already."""
         assert self.trained
         trend = self.trend.intercept, self.trend.slopes, self.trend.spread
         parts = self.squares, self.trained.networks, self.link(form)
         if self.origin is None and not transformed:
-            return Placement(*trend, *parts)
-        return Placement(
+            return LocationScale(*trend, *parts)
+        return LocationScale(
             *trend, *parts, _reach(self.sample.inputs[:, : len(self.trend.slopes)])
         )
 
@@ -95,7 +91,7 @@ def _reach(inputs: Inputs) -> Window:
     )
 
 
-def with_squares(sample: Sample) -> Extended:
+def with_squares(sample: Sample) -> SampleWithSquares:
     """Add the square of each input that is a column's only continuous one."""
     some = sample.inputs[some_rows(len(sample.inputs), 20_000)].astype(float)
     inner = (some > some.min(axis=0)) & (some < some.max(axis=0))
@@ -110,7 +106,7 @@ def with_squares(sample: Sample) -> Extended:
     for rows, part in chunks(sample.inputs):
         inputs[rows] = squares.extend(part)
     owners = np.append(sample.owners, sample.owners[chosen])
-    return Extended(replace(sample, inputs=inputs, owners=owners), squares)
+    return SampleWithSquares(replace(sample, inputs=inputs, owners=owners), squares)
 
 
 def _logs(rows: Records, origin: float) -> Records:
@@ -127,8 +123,8 @@ def _logs(rows: Records, origin: float) -> Records:
 
 
 def fit_linear(
-    extended: Extended, bounds: tuple[float, float], on_logs: bool
-) -> PlacementFit:
+    extended: SampleWithSquares, bounds: tuple[float, float], on_logs: bool
+) -> LocationScaleFit:
     """Fit a linear centre and a constant spread, to y or to its log above the floor."""
     (sample, squares), origin = extended, bounds[0] if on_logs else None
     rows = sample.rows if origin is None else _logs(sample.rows, origin)
@@ -136,19 +132,20 @@ def fit_linear(
     trend = fit_trend(plain, rows, fold_numbers(len(rows), sample.groups, sample.seed))
     left = replace(sample, rows=standardised(rows, trend.held_out, trend.spread))
     log_spread = np.broadcast_to(np.log(trend.spread), len(rows))
-    return PlacementFit(
+    return LocationScaleFit(
         left, squares, trend, origin, bounds, trend.held_out, log_spread
     )
 
 
 def fit_networks(
-    linear: PlacementFit, rungs: list[Options], rung: int, bar: Bar = NO_BAR
-) -> PlacementFit:
+    linear: LocationScaleFit,
+    rungs: list[Options],
+    rung: int,
+    hurdle: Hurdle = NO_HURDLE,
+) -> LocationScaleFit:
     """Train networks for the rest of the centre, and for the spread."""
     sample, options = linear.sample, rungs[rung]
-    head = Head(np.eye(2), decay=options.recipe.output_decay)
-    layout = Layout(range(sample.inputs.shape[1]), [head])
-    trained = train(sample, options, [layout], StudentLoss(), PHASE, bar=bar)
+    trained = fit_centre_and_spread(sample, options, hurdle)
     shift, stretch = trained.outputs(sample.inputs, np.arange(len(sample.rows))).T
     return replace(
         linear,

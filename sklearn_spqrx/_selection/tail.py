@@ -7,16 +7,17 @@ import numpy as np
 from scipy import stats
 
 from .._inputs.summaries import effective_rows, some_rows
-from .._inputs.tables import chunks
 from .._model.density import Choices
 from .._model.outputs import raw_from_xi
+from .._training.density import DensityFit, Shape, fit_density
+from .._training.rows import is_continuous
+from .._training.settings import Tail
+from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
-from .density import DensityFit, Shape, fit_density
 from .evidence import gain
-from .rows import is_continuous
-from .settings import Plan, Run, Tail
-from .shape import Prior, level_xi, xi_start
+from .plan import Plan, Run
+from .shape import Prior, level_xi
 
 _MAX_ROWS = 100_000
 # Effective rows above a level that is a candidate: all, and those with a known end.
@@ -31,7 +32,7 @@ _WORTH_TRYING, _CONVINCING = 0.05, 0.001
 
 
 @dataclass(frozen=True)
-class Entry:
+class TailFit:
     """A tail on a bulk that is held: its best raw xi, and its loss above the bulk's."""
 
     tail: Tail
@@ -65,7 +66,7 @@ def _thinned(prior: Prior, fit: DensityFit, rows: Rows) -> Prior:
     return replace(prior, strength=prior.strength * weight.sum() / fit.options.n_rows)
 
 
-def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[Entry]:
+def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[TailFit]:
     """Fit a constant xi for each tail, from the lowest up, out of fold.
 
     Below the lowest level all candidates are the same bulk, so their costs differ as
@@ -76,21 +77,21 @@ def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[Entry]:
     plain = problem.criterion(None).of_rows(raw, rows)
     per_weight = effective_rows(rows["weight"]) / rows["weight"].sum()
     n = rows["weight"][is_continuous(rows)].sum() * per_weight
-    prior, entries = _thinned(prior, fit, index), list[Entry]()
+    prior, fitted = _thinned(prior, fit, index), list[TailFit]()
     for tail in tails:
         criterion = problem.criterion(tail)
         # Rows that this blend leaves alone, the higher ones leave alone too.
         above = np.abs(criterion.of_rows(raw, rows) - plain) > 1e-9
         raw, rows, plain = raw[above], rows[above], plain[above]
         known = rows["weight"][np.isfinite(rows["high"])].sum() * per_weight
-        if entries and (known < _LEAST_ROWS or (1 - tail.blend.p_a) * n < _ENOUGH):
+        if fitted and (known < _LEAST_ROWS or (1 - tail.blend.p_a) * n < _ENOUGH):
             break
         if len(rows):
             level_xi(criterion, raw, rows, prior)
         cost = (criterion.of_rows(raw, rows) - plain) @ rows["weight"] * per_weight
         start = raw[0, xi].copy() if len(rows) else fit.shape.start
-        entries.append(Entry(tail, start, np.nan_to_num(cost, nan=1e300)))
-    return entries
+        fitted.append(TailFit(tail, start, np.nan_to_num(cost, nan=1e300)))
+    return fitted
 
 
 def _levelled(fit: DensityFit, prior: Prior) -> DensityFit:
@@ -105,10 +106,10 @@ def _levelled(fit: DensityFit, prior: Prior) -> DensityFit:
     return replace(fit, shape=shape, trained=trained)
 
 
-def _entries(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[Entry]:
+def _tail_fits(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[TailFit]:
     """Survey the tails, unless the bulk was trained with the only one."""
     if fit.tail:
-        return [Entry(fit.tail, _levelled(fit, prior).shape.start, 0.0)]
+        return [TailFit(fit.tail, _levelled(fit, prior).shape.start, 0.0)]
     return _survey(fit, tails, prior)
 
 
@@ -150,31 +151,25 @@ def _held_losses(fit: DensityFit) -> Floats:
     return fit.problem.criterion(fit.tail).of_rows(raw, sample.rows[held])
 
 
-def _for_logs(fit: DensityFit, entry: Entry) -> Entry:
+def _for_logs(fit: DensityFit, tail_fit: TailFit) -> TailFit:
     """Keep each row's Pareto index near a typical row's, or below 1."""
-    problem, blend = fit.problem, entry.tail.blend
+    problem, blend = fit.problem, tail_fit.tail.blend
     rows = np.arange(len(problem.sample.rows))[some_rows(len(problem.sample.rows), 500)]
     decoded = problem.outputs.decode(fit.trained.outputs(problem.sample.inputs, rows))
     mixture, unit = problem.outputs.mixture(decoded), problem.sample.rows["unit"][rows]
     bulk = SplineDistribution(problem.basis.standard_knots, mixture)
     width = (bulk.ppf(blend.p_b) - bulk.ppf(blend.p_a)) * unit
     steepest = max(_STEEPER * float(np.median(width)) / blend.hazard, _FINITE_MEAN)
-    return replace(entry, tail=replace(entry.tail, steepest=steepest))
+    return replace(tail_fit, tail=replace(tail_fit.tail, steepest=steepest))
 
 
-def _constancy(fit: DensityFit, entry: Entry) -> float:
+def _constancy(fit: DensityFit, tail_fit: TailFit) -> float:
     """Return a p-value: does the rows' pull on xi follow an input, or the bulk?"""
     problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
-    rows, outputs, pulls = problem.sample.rows[index], problem.outputs, []
-    criterion, raw[:, outputs.xi] = problem.criterion(entry.tail), entry.start
-    for part, some in chunks(raw, 1000):
-        by_raw = np.empty((1, *some.T.shape), np.float32)
-        criterion.of_columns(
-            np.ascontiguousarray(some.T[None], np.float32), rows[None, part], by_raw
-        )
-        pulls.append(len(some) * by_raw[0, outputs.xi].T)
+    rows, outputs = problem.sample.rows[index], problem.outputs
+    criterion, raw[:, outputs.xi] = problem.criterion(tail_fit.tail), tail_fit.start
     least = 1.0
-    for pull in np.vstack(pulls).T:
+    for pull in criterion.gradients(raw, rows)[:, outputs.xi].T:
         speak = np.flatnonzero(pull)
         if len(speak) < _LEAST_ROWS:
             continue
@@ -210,24 +205,24 @@ def choose(fit: DensityFit, plan: Plan, run: Run) -> tuple[DensityFit, list[floa
     prior, (freedom, *freer) = Prior(), plan.freedoms
     if not fit.problem.outputs.structured:
         return _as_given(fit, plan), [plan.tails[0].blend.p_a]
-    entries = _entries(fit, plan.tails, prior)
-    least = min(entry.cost for entry in entries)
-    plausible = [entry for entry in entries if entry.cost < least + _MARGIN]
+    fitted = _tail_fits(fit, plan.tails, prior)
+    least = min(tail_fit.cost for tail_fit in fitted)
+    plausible = [tail_fit for tail_fit in fitted if tail_fit.cost < least + _MARGIN]
     aim = _aim(fit, freedom)
-    entry = min(plausible, key=lambda entry: abs(entry.tail.blend.p_a - aim))
+    tail_fit = min(plausible, key=lambda tail_fit: abs(tail_fit.tail.blend.p_a - aim))
     if freedom == "zero":
-        entry = _for_logs(fit, entry)
+        tail_fit = _for_logs(fit, tail_fit)
     # One xi for rows that need several misfits most at low levels, which is also where
     # its variation shows best.
-    low = next(own for own in entries if own.cost < least + _MARGIN_TO_VARY)
-    candidates, errors = [(entry, freedom)], _CLEAR
-    if freedom == "varying" and low is not entry:
+    low = next(own for own in fitted if own.cost < least + _MARGIN_TO_VARY)
+    candidates, errors = [(tail_fit, freedom)], _CLEAR
+    if freedom == "varying" and low is not tail_fit:
         candidates.insert(0, (low, freedom))
     elif freer == ["varying"] and (chance := _constancy(fit, low)) < _WORTH_TRYING:
         candidates.append((low, "varying"))
         errors = _CLEAR * (chance > _CONVINCING)
     elif freer == ["constant"]:
-        candidates.append((entry, "constant"))
+        candidates.append((tail_fit, "constant"))
         errors = _CLEAR / 2  # a likelihood ratio test of one parameter, at about 7%
     best, *others = run(
         [
@@ -257,7 +252,7 @@ def redraw(fit: DensityFit, plan: Plan, choices: Choices) -> DensityFit:
     level = rng.choice(choices.levels)
     tail = min(plan.tails, key=lambda tail: abs(tail.blend.p_a - level))
     prior = Prior(centre=rng.normal(Prior.centre, Prior.spread))
-    (entry,) = _entries(fit, [tail], prior)
+    (tail_fit,) = _tail_fits(fit, [tail], prior)
     if plan.freedoms[0] == "zero":
-        entry = _for_logs(fit, entry)
-    return _train(fit, entry.tail, _shape(plan, choices.xi, entry.start), prior)
+        tail_fit = _for_logs(fit, tail_fit)
+    return _train(fit, tail_fit.tail, _shape(plan, choices.xi, tail_fit.start), prior)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._training.settings import Sample
 from ..distributions._numerics import Floats, Rows
-from .settings import Sample
 
 
 class Gain(NamedTuple):

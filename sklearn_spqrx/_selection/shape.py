@@ -1,18 +1,16 @@
-"""The start, the prior and the overall level of the tail's shape xi."""
+"""The prior and the overall level of the tail's shape xi."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
-from .._model.outputs import XiRange, raw_from_xi, xi_from_raw
+from .._model.outputs import raw_from_xi, xi_from_raw
+from .._training.losses import DensityLoss
+from .._training.rows import Records
+from .._training.xi import TYPICAL_XI
 from ..distributions._numerics import Floats
-from .losses import DensityLoss
-from .network import Head
-from .rows import Records
-from .settings import Recipe
 
-_GAIN = 0.12  # xi learns slowly: its gradient is the noisiest
 _STEPS = np.array([-12, -0.3, 0, 0.3, 12])
 _HIGHEST = 10.0  # of the search, where the range is open
 
@@ -21,28 +19,12 @@ _HIGHEST = 10.0  # of the search, where the range is open
 class Prior:
     """A Student-t prior on the mean of xi. It yields to a strong signal."""
 
-    centre: float = 0.1
+    centre: float = TYPICAL_XI
     spread: float = 0.3
     strength: float = 1.5
 
     def cost(self, xi: float) -> float:
         return self.strength * np.log1p(((xi - self.centre) / self.spread) ** 2 / 2)
-
-
-def xi_start(xi_range: XiRange) -> float:
-    """Return the xi at which training starts."""
-    low, high = xi_range
-    margin = min(high - low, 1.0) / 5
-    return float(np.clip(Prior.centre, low + margin, high - margin))
-
-
-def xi_head(recipe: Recipe, xi_range: XiRange, n_tails: int, pace: float) -> Head:
-    """Return xi's outputs. Their gain makes the priors mean the same in any range."""
-    xi, (low, high) = xi_start(xi_range), xi_range
-    stretch = 1 / (xi - low) + 1 / (high - xi)
-    gain = pace * _GAIN * stretch if recipe.structured else 1.0
-    start = raw_from_xi(xi, xi_range)
-    return Head(gain * np.eye(n_tails), start, recipe.xi_decay, recipe.xi_prior)
 
 
 def level_xi(

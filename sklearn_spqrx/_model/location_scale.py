@@ -63,7 +63,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Placement:
+class LocationScale:
     """A linear trend, and networks for the rest of the centre and for the spread.
 
     The networks' two outputs are in units of ``spread``, that of the trend's residuals.

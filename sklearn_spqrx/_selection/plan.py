@@ -1,0 +1,37 @@
+"""What the estimator's parameters leave to choose."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._training.settings import Options, Tail
+
+Run = Callable[[list[Callable[[], Any]]], list[Any]]  # runs independent tasks
+
+
+@dataclass(frozen=True)
+class KnotPlan:
+    """``reach`` tells which of the rows' two bounds are ends of the spline."""
+
+    K: int
+    rule: str
+    reach: tuple[bool, bool]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a density fit may choose from. Each list begins with its plainest entry."""
+
+    rungs: list[Options]  # from strong priors to weak ones and wide networks
+    forms: list[str | None]  # of the location and scale
+    knots: KnotPlan
+    bounds: tuple[float, float]
+    n_atoms: int
+    transformed: bool  # so that a linear trend is faster than linear in y
+    tails: list[Tail] = field(default_factory=list)
+    freedoms: list[str] = field(default_factory=list)  # of xi
+    n_tails: int = 0
+    xi_range: tuple[float, float] = (-1.0, 1.0)
+    xi_inputs: list[int] | None = None  # of xi's own perceptron, if it has one
+    pretrain: bool = False
+    pretraining: dict[str, Any] = field(default_factory=dict)  # its own options
