@@ -4,16 +4,22 @@ It resumes where it stopped. With --quick it is for tuning: fewer and other seed
 no peers.
 """
 
+from pathlib import Path
+
 import bootstrap_coverage
 import censoring
+import csv_tables
 import hard_cases
 import harness
 import real_data
 import simulations
+import yardstick
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        yardstick.random,
+        csv_tables.tables,
         hard_cases.hard,
         simulations.paper,
         simulations.eqrn,
@@ -28,7 +34,9 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    options = harness.parser(__doc__, SECTIONS).parse_args()
+    parser = harness.parser(__doc__, SECTIONS)
+    parser.add_argument("--tables", type=Path, help="folder of CSV files with y last")
+    options = parser.parse_args()
     for name in options.sections:
         print(f"## {name}\n", flush=True)
         SECTIONS[name](options)

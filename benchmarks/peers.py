@@ -16,7 +16,7 @@ from ngboost.distns import Normal
 from numpy.typing import NDArray
 from quantile_forest import RandomForestQuantileRegressor
 from scipy import stats
-from sklearn.model_selection import train_test_split
+from sklearn.model_selection import KFold, train_test_split
 from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_spqrx import SPQRxRegressor
@@ -114,8 +114,11 @@ def _catboost(loss: str, X: Any, y: Array, X_valid: Any, y_valid: Array) -> Any:
 
 def _named(X: pd.DataFrame) -> pd.DataFrame:
     """CatBoost takes its own categories, but no gaps in them."""
-    text = dict.fromkeys(X.select_dtypes(exclude="number"), str)
-    return X.astype(text).astype(dict.fromkeys(X.select_dtypes("number"), float))
+    text = {
+        name: X[name].astype(object).map(str)
+        for name in X.select_dtypes(exclude="number")
+    }
+    return X.assign(**text).astype(dict.fromkeys(X.select_dtypes("number"), float))
 
 
 class CatBoostNormal(LogScale):
@@ -141,6 +144,48 @@ class CatBoostQuantiles:
     def predict(self, X: Any, quantiles: Array) -> Array:
         found = np.sort(self.model.predict(_named(X), thread_count=1))
         return np.exp(found[:, np.searchsorted(LEVELS, quantiles)])
+
+
+class Boosted:
+    """Five CatBoost models for the centre, one per fold, and five for the spread.
+
+    The quantiles are those of the scaled out-of-fold residuals. It works on y or on
+    its log, whichever has the lower pinball loss out of fold.
+    """
+
+    @staticmethod
+    def _by_fold(X: Any, z: Array) -> tuple[list[Any], Array]:
+        models, held_out = [], np.empty(len(z))
+        for train, valid in KFold(5, shuffle=True, random_state=0).split(z):
+            parts = X.iloc[train], z[train], X.iloc[valid], z[valid]
+            models.append(_catboost("RMSE", *parts))
+            held_out[valid] = models[-1].predict(_named(parts[2]), thread_count=1)
+        return models, held_out
+
+    def _on_scale(self, X: Any, y: Array, forward: Any, back: Any) -> tuple[Any, ...]:
+        z = forward(y)
+        centres, centre = self._by_fold(X, z)
+        distance = np.abs(z - centre)
+        spreads, spread = self._by_fold(X, np.log(distance + 0.1 * distance.mean()))
+        scaled = (z - centre) / np.exp(spread)
+        found = centre[:, None] + np.outer(np.exp(spread), np.quantile(scaled, LEVELS))
+        return pinball(y, back(found))[:, :-2].mean(), centres, spreads, scaled, back
+
+    def fit(self, X: Any, y: Array) -> "Boosted":
+        scales = [(np.asarray, np.asarray)]
+        if y.min() >= 0:
+            scales.append((np.log, np.exp) if y.min() > 0 else (np.log1p, np.expm1))
+        fits = [self._on_scale(X, y, *scale) for scale in scales]
+        _, *self.models, self.scaled, self.back = min(fits, key=lambda fit: fit[0])
+        return self
+
+    def predict(self, X: Any, quantiles: Array) -> Array:
+        centre, spread = (
+            np.mean([one.predict(_named(X), thread_count=1) for one in own], axis=0)
+            for own in self.models
+        )
+        offsets = np.outer(np.exp(spread), np.quantile(self.scaled, quantiles))
+        return self.back(centre[:, None] + offsets)
 
 
 class QuantileForest:

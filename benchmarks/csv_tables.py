@@ -1,0 +1,80 @@
+"""Any folder of CSV files with y last, as pandas reads them, beside the peers."""
+
+import argparse
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import harness
+import numpy as np
+import pandas as pd
+import peers
+
+from sklearn_spqrx import SPQRxRegressor
+
+_MOST_ROWS = 6000  # in training
+# How each is built; whether it reads the table as it is; whether it needs a positive y.
+METHODS: dict[str, tuple[Any, bool, bool]] = {
+    "SPQRx": (partial(SPQRxRegressor, random_state=0), True, False),
+    "ignores X": (peers.IgnoresX, True, False),
+    "boosted": (peers.Boosted, True, False),
+    "quantile-forest": (partial(peers.QuantileForest, (3, 15, 60)), False, False),
+    "LightGBM": (peers.LightGBM, False, False),
+    "NGBoost": (peers.NGBoost, False, True),
+    "CatBoost, normal": (peers.CatBoostNormal, True, True),
+    "CatBoost, quantiles": (peers.CatBoostQuantiles, True, True),
+}
+
+
+def _as_numbers(X: pd.DataFrame, train: Any) -> Any:
+    """Return one-hot columns; a gap gets the training median, and a flag."""
+    X = pd.get_dummies(X).astype(float)
+    gaps = X.isna().loc[:, X.isna().any()]
+    return np.hstack([X.fillna(X.iloc[train].median()).fillna(0), gaps])
+
+
+def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] | None:
+    """Return the mean pinball loss and the fit's time; None if the method cannot."""
+    frame = pd.read_csv(folder / name)
+    X, y = frame.iloc[:, :-1], frame.iloc[:, -1].to_numpy(float)
+    order = np.random.default_rng(seed).permutation(len(y))
+    train, test = np.split(order, [min(int(0.6 * len(y)), _MOST_ROWS)])
+    build, reads_table, needs_positive = METHODS[method]
+    if needs_positive and y.min() <= 0:
+        return None
+    rows = X.iloc if reads_table else _as_numbers(X, train)
+    start = time.process_time()
+    try:
+        model = build().fit(rows[train], y[train])
+    except ValueError as error:
+        print(f"{method} refuses {name}: {error}\n")
+        return None
+    seconds = time.process_time() - start
+    losses = peers.pinball(y[test], model.predict(rows[test], peers.LEVELS))
+    return {"pinball": losses[:, :-2].mean(), "seconds": seconds}
+
+
+def tables(options: argparse.Namespace) -> None:
+    """The first 60% of a shuffle train. A quick run has another, and no peers."""
+    if not options.tables:
+        print("Left out: --tables names no folder.\n")
+        return
+    names = sorted(path.name for path in options.tables.glob("*.csv*"))
+    if not names:
+        raise SystemExit(f"--tables {options.tables} has no CSV file.")
+    (seed,), methods = harness.seeds(options, 1, 1), list(METHODS)
+    methods = methods[:2] if options.quick else methods
+    cases = [(name, method, seed) for method in methods for name in names]
+    found = harness.run_cases(
+        "tables", partial(measure, options.tables), cases, options
+    )
+    rows = [
+        [name.split(".")[0]]
+        + [
+            f"{result['pinball']:.5g}" if (result := found[name, m, seed]) else "none"
+            for m in methods
+        ]
+        for name in names
+    ]
+    harness.print_table(["Mean pinball", *methods], rows)
