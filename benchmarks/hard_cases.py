@@ -6,12 +6,14 @@ docstring names. x is uniform on (0, 1) and e standard normal, unless it says ot
 
 import argparse
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import harness
 import numpy as np
 from scipy import stats
 from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import GroupKFold
 
 from sklearn_spqrx import SPQRxRegressor, censored_target
 
@@ -127,14 +129,15 @@ def log_with_a_wild_value(fit: Any, rng: Any) -> Any:
     return fit(X, y, y_transform="log")(MIDDLE).ppf(0.99)
 
 
-@case((0.85, 0.95))
+@case((0.85, 0.95), (0, 0.3))
 def sites(fit: Any, rng: Any) -> Any:
-    """300 sites of 10 rows, given as groups: coverage at 90% at new sites"""
+    """300 sites of 10 rows, as groups; at new sites: coverage; the median's RMSE"""
     site = np.repeat(np.arange(900), 10)
     X = rng.normal(size=(900, 8))[site]
     y = X[:, 0] + 0.9 * rng.normal(size=900)[site] + 0.44 * rng.normal(size=9000)
-    low, high = fit(X[:3000], y[:3000], groups=site[:3000])(X[3000:]).interval(0.9)
-    return [np.mean((low < y[3000:]) & (y[3000:] < high))]
+    law = fit(X[:3000], y[:3000], groups=site[:3000])
+    error = np.sqrt(np.mean((law(X[3000:]).median() - X[3000:, 0]) ** 2))
+    return [_coverage(law, X[3000:], y[3000:])[0], error]
 
 
 def _capped(fit: Any, rng: Any, as_mass: bool) -> Any:
@@ -169,6 +172,93 @@ def exposure(fit: Any, rng: Any) -> Any:
     return law(np.array([[0.2, 0.5], [20, 0.5]])).mean() / [0.2, 20]
 
 
+def _coverage(law: Any, X: Any, y: Any) -> list[float]:
+    """Return the coverage of fresh rows at 90%, and that of ``validation_`` less it."""
+    low, high = law(X).interval(0.9)
+    fresh = np.mean((low < y) & (y < high))
+    return [fresh, law.model.validation_.coverage - fresh]
+
+
+@case((0.85, 0.95), (-0.03, 0.03))
+def pairs(fit: Any, rng: Any) -> Any:
+    """1,000 levels of two rows, y = 3 effect + x1 + e: coverage; its own minus that"""
+    level = np.tile(np.arange(1000), 8)
+    X = np.column_stack([level, rng.normal(size=8000)])
+    y = 3 * rng.normal(size=1000)[level] + X[:, 1] + rng.normal(size=8000)
+    law = fit(X[:2000], y[:2000], categorical_features=[0])
+    return _coverage(law, X[2000:], y[2000:])
+
+
+def _copied(fit: Any, rng: Any, n: int, times: int) -> tuple[Any, Any, Any]:
+    X = rng.normal(size=(n + 5000, 8))
+    y, rows = X[:, 0] + rng.normal(size=len(X)), np.tile(np.arange(n), times)
+    return fit(X[rows], y[rows]), X[n:], y[n:]
+
+
+@case((0.85, 0.95), (-0.03, 0.03))
+def twice(fit: Any, rng: Any) -> Any:
+    """400 rows entered twice, y = x1 + e: coverage at 90%; its own minus that"""
+    return _coverage(*_copied(fit, rng, 400, 2))
+
+
+@case(within(0.3, 3.09), (0, 0))
+def thrice(fit: Any, rng: Any) -> Any:
+    """300 such rows three times: q(0.999) - x1, truly 3.09; infinite means"""
+    law, X, _ = _copied(fit, rng, 300, 3)
+    dist = law(X[:500])
+    return [np.median(dist.ppf(0.999) - X[:500, 0]), np.isinf(dist.mean()).mean()]
+
+
+@case((-2, 2))
+def few_groups(fit: Any, rng: Any) -> Any:
+    """20 groups of 100, site sd 2: own score minus GroupKFold's, in errors"""
+    site, X = np.repeat(np.arange(20), 100), rng.normal(size=(2000, 1))
+    y = 2 * rng.normal(size=20)[site] + X[:, 0] + 0.3 * rng.normal(size=2000)
+    scores = []
+    for train, test in GroupKFold(5).split(X, y, site):
+        law = fit(X[train], y[train], groups=site[train])
+        scores += [law.score(X[rows], y[rows]) for rows in np.split(test, 4)]
+    own = fit(X, y, groups=site).model.validation_.score
+    return [(own - np.mean(scores)) / harness.standard_error(scores)]
+
+
+def _sites_by_name(fit: Any, rng: Any, n_sites: int) -> Any:
+    site, effect = np.repeat(np.arange(n_sites), 30), 2 * rng.normal(size=n_sites)
+    X = np.column_stack([site, rng.normal(size=len(site))])
+    y = effect[site] + X[:, 1] + 0.5 * rng.normal(size=len(site))
+    law = fit(X, y, groups=site, categorical_features=[0])
+    dist = law(np.column_stack([np.arange(n_sites + 1), np.zeros(n_sites + 1)]))
+    widths = np.ptp(dist.interval(0.9), axis=0) / (2 * 1.645)
+    error = np.sqrt(np.mean((dist.median()[:-1] - effect) ** 2))
+    return [error, widths[:-1].mean() / 0.5, widths[-1] / np.hypot(effect.std(), 0.5)]
+
+
+@case((0, 0.25), within(0.2), within(0.2))
+def few_named_sites(fit: Any, rng: Any) -> Any:
+    """64 sites, a category and `groups`: effects' RMSE; width over truth, known; new"""
+    return _sites_by_name(fit, rng, 64)
+
+
+@case((0, 0.25), within(0.2), within(0.2))
+def many_named_sites(fit: Any, rng: Any) -> Any:
+    """The same with 65 sites, which is past the limit for flags"""
+    return _sites_by_name(fit, rng, 65)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A fitted model that sees X, or a constant in its place."""
+
+    model: SPQRxRegressor
+    shown: Callable[[Any], Any]
+
+    def __call__(self, X: Any) -> Any:
+        return self.model.predict_distribution(self.shown(X))
+
+    def score(self, X: Any, y: Any) -> float:
+        return self.model.score(self.shown(X), y)
+
+
 def measure(name: str, seed: int, sees_x: bool) -> list[float]:
     """Return a case's figures for the defaults, or for them with X made constant."""
 
@@ -177,8 +267,7 @@ def measure(name: str, seed: int, sees_x: bool) -> list[float]:
 
     def fit(X: Any, y: Any, groups: Any = None, **params: Any) -> Any:
         model = SPQRxRegressor(random_state=seed, **params)
-        model.fit(shown(X), y, groups=groups)
-        return lambda new: model.predict_distribution(shown(new))
+        return Law(model.fit(shown(X), y, groups=groups), shown)
 
     return [float(x) for x in CASES[name][0](fit, np.random.default_rng(seed))]
 

@@ -8,6 +8,7 @@ from scipy import signal, stats
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, metrics, plots
 from sklearn_spqrx._estimators.validation import calibration
+from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx.distributions import BlendedGP
 
 
@@ -127,16 +128,17 @@ def test_validation_foretells_new_data_and_shows_an_idle_x():
 
 def test_the_self_check_is_quiet_on_uniform_values_and_names_a_misfit():
     rng, weight = np.random.default_rng(0), np.ones(2000)
+    rows = Folds.draw(2000, None, 0)
     alarms = [
-        bool(calibration(u, weight, None, True)[1]) for u in rng.random((200, 2000))
+        bool(calibration(u, weight, rows, True)[1]) for u in rng.random((200, 2000))
     ]
     assert sum(alarms) <= 4
     narrow = stats.norm.sf(1.3 * rng.normal(size=2000))  # covers 79%
-    messages = [str(alert) for alert in calibration(narrow, weight, None, True)[1]]
+    messages = [str(alert) for alert in calibration(narrow, weight, rows, True)[1]]
     assert "intervals cover 7" in messages[0] or "intervals cover 8" in messages[0]
     assert "upper tail" in messages[1]
     groups = np.repeat(np.arange(20), 100)  # twenty values in all are no evidence
-    assert not calibration(narrow[groups], weight, groups, True)[1]
+    assert not calibration(narrow[groups], weight, Folds.draw(2000, groups, 0), True)[1]
 
 
 def test_the_result_does_not_depend_on_n_jobs(small):

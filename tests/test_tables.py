@@ -210,7 +210,7 @@ def stacks(monkeypatch):
 
 def assert_no_group_is_split(stacks):
     for stack in stacks:
-        groups = stack.sample.groups
+        groups = stack.sample.folds.groups
         for train, valid in zip(stack.train, stack.valid, strict=True):
             assert groups is not None
             assert not set(groups[train]) & set(groups[valid])
@@ -224,8 +224,8 @@ def test_the_bootstrap_draws_whole_groups(small, kind, stacks):
     )
     assert_no_group_is_split(stacks)
     resample = stacks[-2].sample
-    assert 10 < resample.groups.max() < 27
-    assert set(np.bincount(resample.groups)) == {10}
+    assert 10 < resample.folds.groups.max() < 27
+    assert set(np.bincount(resample.folds.groups)) == {10}
 
 
 @pytest.mark.parametrize("routed", [False, True])

@@ -3,7 +3,6 @@
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._inputs.summaries import effective_rows
 from .._training.settings import Options, Trained
 from ..distributions._numerics import Floats
 
@@ -28,16 +27,16 @@ def training(runs: list[Trained], options: Options) -> list[Warning]:
     ]
 
 
-def thin_tail(weight: Floats, p_a: float) -> list[Warning]:
-    """Report that too few rows, counted by effective sample size, lie above p_a."""
-    rows = (1 - p_a) * effective_rows(weight)
+def thin_tail(n_rows: float, p_a: float) -> list[Warning]:
+    """Report that too few of n_rows, an effective sample size, lie above p_a."""
+    rows = (1 - p_a) * n_rows
     if rows >= _MIN_TAIL_ROWS:
         return []
     return [
         UserWarning(
-            f"Too few rows to say anything about the tail: about {rows:.0f} lie above "
-            f"p_a={p_a:g}, and xi needs at least {_MIN_TAIL_ROWS}. Do not trust "
-            "extreme quantiles; add data or lower p_a."
+            f"Too few rows to say anything about the tail: about {rows:.0f} "
+            f"independent ones lie above p_a={p_a:g}, and xi needs at least "
+            f"{_MIN_TAIL_ROWS}. Do not trust extreme quantiles; add data or lower p_a."
         )
     ]
 

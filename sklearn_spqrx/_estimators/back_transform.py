@@ -16,7 +16,7 @@ from .._selection.search import Candidate
 from .._selection.standardisation import Standardisation
 from .._training.settings import Tail
 from ..distributions import Distribution
-from ..distributions._numerics import Floats, Rows
+from ..distributions._numerics import Floats, Mask, Rows
 from .validation import calibration
 
 _MAX_ROWS = 50_000  # in the self-check
@@ -77,19 +77,21 @@ class BackTransform:
         return recorded
 
     def validate(
-        self, best: Candidate, plain: Standardisation
+        self, best: Candidate, plain: Standardisation, is_new: Mask
     ) -> tuple[Bunch, list[Warning]]:
         """Return ``validation_``, and warnings if it shows a misfit."""
         trained, data = best.fit.trained, self.data
-        rows = trained.held[some_rows(len(trained.held), _MAX_ROWS)]
+        rows = trained.held[is_new[trained.held]]
+        rows = rows[some_rows(len(rows), _MAX_ROWS)] if len(rows) else trained.held
         raw = np.asfortranarray(trained.outputs(best.fit.problem.sample.inputs, rows))
         dist, score = self._scored(best.scaling, best.fit.tail, raw, rows)
-        raw = np.tile(plain.whole.problem.start()[:, None], len(rows)).T
+        raw = np.asfortranarray(plain.whole.problem.starts()[data.folds.numbers[rows]])
         _, blind_score = self._scored(plain, None, raw, rows)
         uniform = 1 - np.random.default_rng([data.seed, 3]).random(len(rows))
         beyond = np.exp(log_tail(dist, self._untied(rows), uniform, "upper"))
-        groups = None if data.groups is None else data.groups[rows]
         found, doubts = calibration(
-            beyond, data.weight[rows], groups, bool(best.fit.tail)
+            beyond, data.weight[rows], data.folds[rows], bool(best.fit.tail)
         )
-        return Bunch(score=score, blind_score=blind_score, **found), doubts
+        return Bunch(
+            score=score, blind_score=blind_score, held_out=data.folds.kind, **found
+        ), doubts

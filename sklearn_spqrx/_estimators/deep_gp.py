@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._inputs import response
 from .._inputs.checks import check_real
 from .._inputs.dataset import Dataset
-from .._inputs.folds import renumber
-from .._inputs.summaries import centre_and_scale, weighted_quantiles
+from .._inputs.folds import Folds, renumber
+from .._inputs.summaries import centre_and_scale, effective_rows, weighted_quantiles
 from .._inputs.tables import chunks
 from .._inputs.target import Target, exact_values
 from .._model.location_scale import Window
@@ -31,11 +31,11 @@ def _excesses(sample: Sample, above: Floats) -> tuple[Sample, float]:
         above = np.maximum(np.abs(above), 1e-6)
     weight = sample.rows["weight"][rows] / sample.rows["weight"][rows].mean()
     unit = float(weighted_quantiles(above[rows], weight, 1 - np.exp(-1)))
-    groups = None
-    if sample.groups is not None and np.ptp(sample.groups[rows]):
-        groups = renumber(sample.groups[rows])
+    groups = sample.folds[rows].groups
+    groups = renumber(groups) if groups is not None and np.ptp(groups) else None
+    folds = Folds.draw(len(rows), groups, sample.seed)
     found = make_rows(Target.of(above[rows] / unit), weight)
-    return replace(sample, inputs=sample.inputs[rows], rows=found, groups=groups), unit
+    return replace(sample, inputs=sample.inputs[rows], rows=found, folds=folds), unit
 
 
 class DeepGPRegressor(NeuralRegressor):
@@ -102,6 +102,7 @@ class DeepGPRegressor(NeuralRegressor):
         self.random_state = random_state
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
+        from .._selection.detail import with_detail
         from .._training import excess
 
         p_a, xi_range = check_real("p_a", self.p_a, 0, 1), check_xi_range(self.xi_range)
@@ -115,9 +116,9 @@ class DeepGPRegressor(NeuralRegressor):
         z = response.forward(y, self.y_transform)
         centre = float(weighted_quantiles(z, data.weight, p_a))
         _, scale = centre_and_scale(z, data.weight)
-        encoding, inputs = data.encode(with_detail=True)
+        encoding, inputs, _ = with_detail(data.encode(), data)
         rows = make_rows(Target.of((z - centre) / scale), data.weight)
-        sample = Sample(inputs, encoding.owners, rows, data.groups, data.seed)
+        sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
 
         shape = refit.n_rows or len(y), inputs.shape[1]
         options = training_options(self.get_params(), shape, 2, refit.n_networks)
@@ -145,7 +146,7 @@ class DeepGPRegressor(NeuralRegressor):
         xi = self.model_.parameters(some, np.ones(len(some)))[2]
         return (
             found
-            + alerts.thin_tail(data.weight, p_a)
+            + alerts.thin_tail(effective_rows(data.weight), p_a)
             + alerts.xi_at_bound(xi, xi_range)
         )
 

@@ -60,8 +60,10 @@ class SplineRegressor(NeuralRegressor):
         """Check the parameters of the GP tail, and add them to the plan."""
         return plan
 
-    def _review(self, model: DensityModel, data: Dataset, y: Response) -> list[Warning]:
-        """Set the tail's attributes, and return the warnings that it deserves."""
+    def _review(
+        self, model: DensityModel, data: Dataset, n_rows: float
+    ) -> list[Warning]:
+        """Set the tail's attributes, and return the warnings for so many rows."""
         return []
 
     def _exposure(self) -> Any:
@@ -98,20 +100,24 @@ class SplineRegressor(NeuralRegressor):
         rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
         rungs = ladder(self.get_params(), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.given)
-        of_y = y.bounds, len(y.point_masses), bool(y.transform)
+        of_y = y.bounds, len(y.point_masses), bool(y.transform), encoding.doubts
         plan = Plan(rungs, self._forms(), knots, *of_y)
         n_continuous = round(n_rows * y.is_continuous.mean())
         return self._plan_tail(plan, data, encoding, n_continuous)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
         from .._selection import fitting
+        from .._selection.detail import with_detail
         from .back_transform import BackTransform
 
         y = self._response(data)
-        encoding, inputs = data.encode(with_detail=self.recipe != "published")
+        encoded = data.encode()
+        if self.recipe != "published":
+            encoded = with_detail(encoded, data)
+        encoding, inputs, is_new = encoded
         plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
-        sample = Sample(inputs, encoding.owners, rows, data.groups, data.seed)
+        sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
         if refit.model:
             choices = refit.model.choices
             best = fitting.refit(sample, plan, y.rounded, choices)
@@ -134,9 +140,9 @@ class SplineRegressor(NeuralRegressor):
         self.location_scale_ = choices.form
         rung = max(choices.placement_rung, choices.density_rung)
         self.alpha_ = plan.rungs[rung].alpha
-        found += self._review(self.model_, data, y)
+        found += self._review(self.model_, data, best.fit.problem.basis.effective_rows)
         if not refit.model:
-            self.validation_, doubts = back_transform.validate(best, plain)
+            self.validation_, doubts = back_transform.validate(best, plain, is_new)
             found += doubts
         return found
 

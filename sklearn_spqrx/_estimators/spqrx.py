@@ -232,7 +232,7 @@ class SPQRxRegressor(SplineRegressor):
         )
 
     def _review(
-        self, model: DensityModel, data: Dataset, y: response.Response
+        self, model: DensityModel, data: Dataset, n_rows: float
     ) -> list[Warning]:
         blend, (low, high) = model.family.blend, model.family.outputs.xi_range
         assert blend
@@ -241,5 +241,5 @@ class SPQRxRegressor(SplineRegressor):
             low, high = -math.inf, _XI_RANGE[1]
         some = data.values[:: len(data.values) // 256 + 1]
         decoded = model.parameters(some, np.ones(len(some))).decoded
-        xi, weight = decoded[:, model.family.outputs.xi], data.weight[y.is_continuous]
-        return alerts.thin_tail(weight, blend.p_a) + alerts.xi_at_bound(xi, (low, high))
+        xi = decoded[:, model.family.outputs.xi]
+        return alerts.thin_tail(n_rows, blend.p_a) + alerts.xi_at_bound(xi, (low, high))

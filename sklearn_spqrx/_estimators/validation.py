@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._inputs.folds import Folds
 from .._inputs.summaries import effective_rows
 from .._model.scoring import exceedance_table
-from ..distributions._numerics import Floats, Mask, Rows
+from ..distributions._numerics import Floats, Mask
 
 _REPORTED = np.array([0.99, 0.999])
 # Bands of upper-tail probability. Their counts show the shape of the tail, where a
@@ -19,17 +20,11 @@ _OFF_BY_COVERAGE = 0.03
 
 
 def _surprise(
-    hit: Mask, chance: float, weight: Floats, groups: Rows | None
+    hit: Mask, chance: float, weight: Floats, folds: Folds
 ) -> tuple[float, bool]:
     """Return the weighted share of hits, and whether chance rules it out."""
-    weight = weight / weight.sum()
-    share, n = float(np.clip(weight @ hit, 0, 1)), effective_rows(weight)
-    if groups is not None:  # the rows of a group hit together
-        terms = weight * (hit - share)
-        together = np.sum(np.bincount(groups, terms) ** 2)
-        # Without a hit nothing shows how far, so each group counts once.
-        alone = effective_rows(np.bincount(groups, weight).astype(float))
-        n = n / max(together / (terms @ terms), 1.0) if terms.any() else alone
+    share = float(np.average(hit, weights=weight))
+    n = folds.effective_rows(hit.astype(float), weight)
     k = share * n
     at_most = special.betainc(n - k, k + 1, 1 - chance) if k < n else 1.0
     at_least = special.betainc(k, n - k + 1, chance) if k > 0 else 1.0
@@ -37,13 +32,13 @@ def _surprise(
 
 
 def _tail_doubt(
-    beyond: Floats, weight: Floats, groups: Rows | None, has_tail: bool
+    beyond: Floats, weight: Floats, folds: Folds, has_tail: bool
 ) -> list[Warning]:
     doubts = []
     for i, top in enumerate(_BANDS[:-1]):
         for bottom in sorted({_BANDS[i + 1], _BANDS[min(i + 2, len(_BANDS) - 1)], 0.0}):
             hit, chance = (beyond < top) & (beyond >= bottom), top - bottom
-            share, unlikely = _surprise(hit, chance, weight, groups)
+            share, unlikely = _surprise(hit, chance, weight, folds)
             off = abs(np.log((share + 1e-9) / chance))
             if unlikely and off > np.log(_OFF_BY_FACTOR):
                 doubts.append((off, 1 - top, 1 - bottom, share, chance))
@@ -61,12 +56,12 @@ def _tail_doubt(
 
 
 def calibration(
-    beyond: Floats, weight: Floats, groups: Rows | None, has_tail: bool
+    beyond: Floats, weight: Floats, folds: Folds, has_tail: bool
 ) -> tuple[dict[str, Any], list[Warning]]:
     """Return coverage and exceedances, from each row's probability of a larger y."""
     inside = (beyond > 0.05) & (beyond < 0.95)
-    coverage, unlikely = _surprise(inside, 0.9, weight, groups)
-    doubts = _tail_doubt(beyond, weight, groups, has_tail)
+    coverage, unlikely = _surprise(inside, 0.9, weight, folds)
+    doubts = _tail_doubt(beyond, weight, folds, has_tail)
     if unlikely and abs(coverage - 0.9) > _OFF_BY_COVERAGE:
         message = (
             f"Out of fold, the 90% intervals cover {coverage:.0%} of y. Leave "

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ..distributions._numerics import Floats, Rows
 from .checks import check_weights
 from .columns import describe
-from .encoding import Encoding, Inputs, fit_encoding
-from .folds import check_groups, fold_numbers, renumber
+from .copies import Repeats
+from .encoding import Encoded, fit_encoding
+from .folds import Folds, check_groups, renumber
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
@@ -18,27 +19,28 @@ from .target import Target, read_target
 
 @dataclass(frozen=True)
 class Dataset:
-    """Rows of positive weight; the weights have mean 1."""
+    """Rows of positive weight, with copies merged; the weights have mean 1."""
 
     schema: Schema
     labels: list[Any]
     values: NDArray[Any]
     target: Target
     weight: Floats
-    groups: Rows | None
+    folds: Folds
     exposure_column: int | None
     exposure: Floats | None
     seed: int
     alerts: list[Warning]
 
-    def encode(self, with_detail: bool) -> tuple[Encoding, Inputs]:
+    @property
+    def unit_y(self) -> Floats:
+        """A finite y per unit of exposure for each row, for rough uses only."""
+        return self.target.nearest() / (1.0 if self.exposure is None else self.exposure)
+
+    def encode(self) -> Encoded:
         """Return the encoding of the table, and the training inputs."""
-        y = self.target.nearest() / (1.0 if self.exposure is None else self.exposure)
-        folds = fold_numbers(len(y), self.groups, self.seed)
-        skipped = self.exposure_column
-        return fit_encoding(
-            self.schema, self.values, y, self.weight, folds, skipped, with_detail
-        )
+        rows = self.values, self.unit_y, self.weight, self.folds, self.seed
+        return fit_encoding(self.schema, *rows, self.exposure_column)
 
 
 def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Floats:
@@ -52,6 +54,12 @@ def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Float
             "model is a likely cause: let this column pass through unchanged."
         )
     return exposure
+
+
+def _one_of_each(copies: Rows, seed: int) -> Rows:
+    """Return the rows that stand for their copies, drawn so as to favour no group."""
+    order = np.random.default_rng([seed, 5]).permutation(len(copies))
+    return np.sort(order[np.unique(copies[order], return_index=True)[1]])
 
 
 def read_dataset(
@@ -83,13 +91,24 @@ def read_dataset(
                 f"holds a {schema.kinds[column]}."
             )
         amounts = read_exposure(values, column, X, rows)
+    target, weight = target[rows], weight[rows]
+    groups = None if groups is None else renumber(groups[rows])
+    repeats, kind = Repeats(values, target), "rows" if groups is None else "groups"
+    alerts += repeats.alerts(sample_weight)
+    if (copies := repeats.copies()) is not None:
+        kept = _one_of_each(copies, seed)
+        weight, kind = np.bincount(copies, weight).astype(float)[copies[kept]], "copies"
+        values, target = values[kept], target[kept]
+        amounts = None if amounts is None else amounts[kept]
+        if groups is not None:
+            groups, kind = renumber(groups[kept]), "groups"
     return Dataset(
         schema,
         labels,
         values,
-        target[rows],
-        weight[rows] / weight[rows].mean(),
-        None if groups is None else renumber(groups[rows]),
+        target,
+        weight / weight.mean(),
+        Folds.draw(len(weight), groups, seed, kind),
         column,
         amounts,
         seed,

@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from ..distributions._limits import check_size
-from ..distributions._numerics import Floats, Rows
-from .detail import find_detail
-from .effects import level_effects
+from ..distributions._numerics import Floats, Mask, Rows
+from .effects import Categories, is_confined
 from .features import Cycle, Effects, Feature, Gap, Indicators, Scores, Standardised
+from .folds import Folds
 from .schema import Schema
 from .summaries import (
     NORMAL_IQR,
@@ -47,6 +47,13 @@ class Encoding:
         widths = [feature(np.zeros(1)).shape[1] for feature in self.features]
         return np.repeat([feature.column for feature in self.features], widths)
 
+    @property
+    def doubts(self) -> list[int]:
+        """The positions of the inputs that tell how uncertain a level's effect is."""
+        ends = np.cumsum([feature(np.zeros(1)).shape[1] for feature in self.features])
+        pairs = zip(self.features, ends.tolist(), strict=True)
+        return [end - 1 for feature, end in pairs if isinstance(feature, Effects)]
+
     def inputs_of(self, columns: Collection[int]) -> list[int]:
         """Return the positions of all inputs that these columns give."""
         return np.flatnonzero(np.isin(self.owners, list(columns))).tolist()
@@ -70,6 +77,25 @@ class Encoding:
         for rows, some in chunks(values):
             found[rows] = self.inputs(some)
         return found
+
+
+class Encoded(NamedTuple):
+    """An encoding, its training inputs, and the rows whose inputs look new.
+
+    The inputs of the others hold y from their own group: see `Categories.effects`.
+    """
+
+    encoding: Encoding
+    inputs: Inputs
+    is_new: Mask
+
+    def extended(self, features: list[Feature], parts: list[Any]) -> "Encoded":
+        """Return this with further features, and their training inputs."""
+        if not features:
+            return self
+        encoding = replace(self.encoding, features=self.encoding.features + features)
+        inputs = np.hstack([self.inputs, *parts], dtype=np.float32)
+        return Encoded(encoding, inputs, self.is_new)
 
 
 def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:
@@ -137,33 +163,27 @@ def fit_encoding(
     values: NDArray[Any],
     y: Floats,
     weight: Floats,
-    folds: Rows,
+    folds: Folds,
+    seed: int,
     skipped: int | None,
-    with_detail: bool,
-) -> tuple[Encoding, Inputs]:
-    """Return the encoding of all columns but ``skipped``, and the training inputs."""
-    columns = [j for j in range(values.shape[1]) if j != skipped]
+) -> Encoded:
+    """Encode all columns but ``skipped``."""
+    codes = {j: values[:, j].astype(np.intp) for j in schema.levels}
+    # The flag of a level that lies in one group is never tried on held-out rows.
+    nested = [j for j in codes if is_confined(codes[j], folds.groups).mean() > 0.5]
+    columns = [j for j in range(values.shape[1]) if j != skipped and j not in nested]
     features = list(_features(schema, values, weight, columns))
     encoding = Encoding(schema, features or [Standardised(0, 0.0, 0.0, 0.0, 0.0)])
     inputs = encoding.training_inputs(values)
 
-    numbers = [j for j in columns if j not in schema.levels]
-    if with_detail and (more := find_detail(values, numbers, inputs, y, weight)):
-        encoding = replace(encoding, features=encoding.features + more)
-        del inputs
-        inputs = encoding.training_inputs(values)
-
-    large = [j for j, own in schema.levels.items() if len(own) > _MAX_INDICATORS]
-    if large:
-        codes = [values[:, j].astype(np.intp) for j in large]
-        sizes = [len(schema.levels[j]) for j in large]
-        tables, parts = level_effects(codes, sizes, inputs, y, weight, folds)
-        # An effect that no held-out row received, as when the levels are the groups,
-        # would meet untrained networks.
-        effects: list[Feature] = [
-            Effects(j, table * part.any(axis=0))
-            for j, table, part in zip(large, tables, parts, strict=True)
-        ]
-        encoding = replace(encoding, features=encoding.features + effects)
-        inputs = np.hstack([inputs, *parts], dtype=np.float32)
-    return encoding, inputs
+    large = [j for j in codes if j in nested or len(schema.levels[j]) > _MAX_INDICATORS]
+    if not large:
+        return Encoded(encoding, inputs, np.ones(len(y), bool))
+    sizes = [len(schema.levels[j]) for j in large]
+    categories = Categories([codes[j] for j in large], sizes, inputs, y, weight)
+    tables, parts, is_new = categories.effects(folds, seed)
+    effects: list[Feature] = [
+        Effects(j, table[:-1], table[-1])
+        for j, table in zip(large, tables, strict=True)
+    ]
+    return Encoded(encoding, inputs, is_new).extended(effects, parts)

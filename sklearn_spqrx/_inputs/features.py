@@ -94,10 +94,11 @@ class Indicators(Feature):
 
 @dataclass(frozen=True)
 class Effects(Feature):
-    """A row of numbers for each level of a category, and zeros for an unseen one."""
+    """A row of numbers for each level of a category; see `effects.Categories`."""
 
     table: Floats
+    unseen: Floats | float = 0.0
 
     def __call__(self, values: Floats) -> Floats:
-        known = values != UNSEEN
-        return self.table[values.astype(np.intp)] * known[:, None]
+        known = (values != UNSEEN)[:, None]
+        return np.where(known, self.table[values.astype(np.intp)], self.unseen)

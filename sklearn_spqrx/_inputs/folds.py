@@ -1,12 +1,14 @@
-"""Which rows are held out. A group of rows is never split."""
+"""Which rows are held out. Everything that sees y respects one set of folds."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..distributions._numerics import Rows
+from ..distributions._numerics import Floats, Rows
 from .columns import factorize
+from .summaries import effective_rows
 
 N_FOLDS = 5
 
@@ -63,11 +65,54 @@ def validation_splits(
     return splits
 
 
-def fold_numbers(n_rows: int, groups: Rows | None, seed: int) -> Rows:
-    """Return a fold for each row: the blocks that the default networks hold out."""
-    size = n_rows if groups is None else int(groups.max()) + 1
-    order, fold = np.random.default_rng(seed).permutation(size), np.empty(size, np.intp)
-    n_folds = min(N_FOLDS, size)
-    starts = np.round(np.arange(1, n_folds) * size / n_folds)
-    fold[order] = np.searchsorted(starts, np.arange(size), side="right")
-    return fold if groups is None else fold[groups]
+@dataclass(frozen=True)
+class Folds:
+    """Each row's fold, and its group if rows depend on each other.
+
+    ``kind`` says what is held out together: "rows", "copies" or "groups".
+    """
+
+    numbers: Rows
+    groups: Rows | None
+    count: int
+    kind: str
+
+    @classmethod
+    def draw(
+        cls, n_rows: int, groups: Rows | None, seed: int, kind: str = "rows"
+    ) -> "Folds":
+        """Return the blocks that the default networks of this seed hold out."""
+        rng, numbers = np.random.default_rng(seed), np.zeros(n_rows, np.intp)
+        blocks = validation_splits(n_rows, groups, N_FOLDS, 1 / N_FOLDS, rng)
+        for number, (_, held) in enumerate(blocks):
+            numbers[held] = number
+        without_holes = np.cumsum(np.bincount(numbers) > 0) - 1
+        return cls(without_holes[numbers], groups, int(without_holes[-1]) + 1, kind)
+
+    def __getitem__(self, rows: Any) -> "Folds":
+        groups = None if self.groups is None else self.groups[rows]
+        return Folds(self.numbers[rows], groups, self.count, self.kind)
+
+    def mean_and_error(self, values: Floats, weight: Floats) -> tuple[float, float]:
+        """Return the mean of the rows' values, and its standard error by group."""
+        weight = weight / weight.sum()
+        mean = float(weight @ values)
+        terms = weight * (values - mean)
+        if self.groups is not None:
+            terms = np.bincount(self.groups, terms)
+        return mean, float(np.sqrt(terms @ terms))
+
+    def effective_rows(self, values: Floats, weight: Floats) -> float:
+        """Return how many independent rows would tell as much about these values.
+
+        That is fewer by Kish's design effect, where the values of a group agree.
+        """
+        n = effective_rows(weight)
+        if self.groups is None:
+            return n
+        n_groups = effective_rows(np.bincount(self.groups, weight).astype(float))
+        mean, error = self.mean_and_error(values, weight)
+        if not (np.ptp(values) and error):  # nothing shows how far they agree
+            return n_groups
+        alone = np.linalg.norm(weight * (values - mean)) / weight.sum()
+        return float(np.clip(n * (alone / error) ** 2, n_groups, n))

@@ -1,6 +1,6 @@
 """The location m(x) and scale s(x) in y = m(x) + s(x) z."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -76,10 +76,15 @@ class LocationScale:
     networks: Networks
     link: Link
     reach: Window | None = None  # of the trend, if it does not go on in every input
+    doubts: list[int] = field(default_factory=list)  # see `Encoding.doubts`
 
     def place(self, inputs: Floats, clipped: Floats) -> tuple[Floats, Floats]:
         """Return m and s. The trend alone sees inputs beyond the training range."""
         shift, stretch = self.networks.mean(self.squares.extend(clipped), np.asarray).T
+        # The final effects of levels rest on more rows than those of a fold, and an
+        # unseen level's on none. Past the doubts seen in training, the spread follows.
+        unlearnt = (inputs[:, self.doubts] - clipped[:, self.doubts]).sum(axis=1)
         inputs = self.reach.clip(inputs) if self.reach else inputs
         centre = self.intercept + inputs @ self.slopes + self.spread * shift
-        return self.link.place(centre, np.log(self.spread) + stretch)
+        loc, scale = self.link.place(centre, np.log(self.spread) + stretch)
+        return loc, scale * np.exp(unlearnt * (self.link.pivot is None))

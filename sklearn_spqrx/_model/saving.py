@@ -14,7 +14,7 @@ from . import density, format_1, location_scale, network, outputs, peaks, scorin
 
 # The names of the records below and of their fields are the format. When one changes,
 # raise this, migrate the older states, and add new models to tests/saved_models.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _RECORDS: dict[str, Any] = {
     kind.__name__: kind
@@ -78,6 +78,8 @@ class SavedEstimator(BaseEstimator):
             state[key] = from_plain(state[key])
         if version == 1:
             format_1.migrate(state)
+        if "validation_" in state:  # format 2 did not note whether groups were given
+            state["validation_"].setdefault("held_out", None)
         # A parameter that is younger than the saved model takes its default.
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:

@@ -9,8 +9,9 @@ from scipy import special
 from .._inputs.summaries import centre_and_scale
 from .._training.density import Basis
 from .._training.rows import Records, is_continuous, standardised
-from ..distributions._numerics import Floats
-from .marginal import marginal_mixture
+from .._training.settings import Sample
+from ..distributions._numerics import Floats, Rows
+from .marginal import marginal_mixtures
 from .plan import KnotPlan
 
 _ROWS_BEYOND = 4  # the levels that knots follow
@@ -64,15 +65,20 @@ def place_knots(
     return knots
 
 
-def _widened_range(z: Floats) -> tuple[float, float]:
-    """Extend the range of z by about the spread of its few most extreme values.
+def _beyond_largest(z: Floats, groups: Rows | None) -> float:
+    """Return the largest z, plus about the spread of the few largest.
 
-    That is little at a hard edge, where values crowd, and more in a thin tail.
+    That is little at a hard edge, where values crowd, and more in a thin tail. A group
+    counts once: the next group may pass the last by as much as that passed the others.
     """
-    z = np.sort(z)
-    k = min(max(round(math.sqrt(len(z)) / 4), 3), len(z) - 1)
-    least = 1e-9 * (z[-k - 1] - z[k]) if len(z) > 2 * k else 0.0
-    return z[0] - max(z[k] - z[0], least), z[-1] + max(z[-1] - z[-k - 1], least)
+    ordered = tops = np.sort(z)
+    if groups is not None and np.ptp(groups):
+        tops = np.full(groups.max() + 1, -np.inf)
+        np.maximum.at(tops, groups, z)
+        tops = np.sort(tops[tops > -np.inf])
+    k = min(max(round(math.sqrt(len(tops)) / 4), 3), len(tops) - 1)
+    least = 1e-9 * (ordered[-k - 1] - ordered[k]) if len(z) > 2 * k else 0.0
+    return tops[-1] + max(tops[-1] - tops[-k - 1], least)
 
 
 def stand_ins(rows: Records, rng: np.random.Generator) -> Floats:
@@ -99,16 +105,16 @@ def stand_ins(rows: Records, rng: np.random.Generator) -> Floats:
     return values
 
 
-def fit_basis(
-    rows: Records, plan: KnotPlan, seed: int, rounded: Floats | None = None
-) -> Basis:
-    """Return the basis for these rows. Knots follow ``rounded`` values, if given."""
-    continuous = is_continuous(rows)
-    rows = rows if continuous.all() else rows[continuous]
-    z = at = stand_ins(rows, np.random.default_rng([seed, 2]))
+def fit_basis(sample: Sample, plan: KnotPlan, rounded: Floats | None = None) -> Basis:
+    """Return the basis for a sample. Knots follow ``rounded`` values, if given."""
+    rows, folds, continuous = sample.rows, sample.folds, is_continuous(sample.rows)
+    if not continuous.all():
+        rows, folds = rows[continuous], folds[continuous]
+    z = at = stand_ins(rows, np.random.default_rng([sample.seed, 2]))
     if rounded is not None:
         at = np.where(rows["low"] == rows["high"], rounded[continuous], z)
-    low, high = _widened_range(np.append(z, [at.min(), at.max()]))
+    low = -_beyond_largest(-np.minimum(z, at), folds.groups)
+    high = _beyond_largest(np.maximum(z, at), folds.groups)
     floor, ceiling = rows["floor"].min(), rows["ceiling"].max()
     ends = (
         floor if plan.reach[0] else max(low, floor),
@@ -116,7 +122,7 @@ def fit_basis(
     )
     knots = place_knots(at, rows["weight"], ends, plan.K, plan.rule)
     centre, scale = centre_and_scale(z, rows["weight"])
-    marginal, freedom = marginal_mixture(
-        standardised(rows, centre, scale), (knots - centre) / scale
-    )
-    return Basis(knots, marginal, freedom, centre, scale)
+    rows = standardised(rows, centre, scale)
+    n = folds.effective_rows(np.clip((z - centre) / scale, -3, 3), rows["weight"])
+    marginals = marginal_mixtures(rows, (knots - centre) / scale, folds, n)
+    return Basis(knots, marginals, n, centre, scale)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._inputs.folds import Folds
 from .._training.settings import Sample
 from ..distributions._numerics import Floats, Rows
 
@@ -18,12 +19,12 @@ class Gain(NamedTuple):
         return self.mean > max(errors * self.error, least)
 
 
-def gain(sample: Sample, rows: Rows, before: Floats, after: Floats) -> Gain:
-    """Compare two losses of these rows. Rows of one group count as dependent."""
-    weight = sample.rows["weight"][rows]
-    weight = weight / weight.sum()
+def gain(folds: Folds, weight: Floats, before: Floats, after: Floats) -> Gain:
+    """Compare two losses of some rows. Rows of one group count as dependent."""
     fall = np.nan_to_num(before - after, nan=-1e6, posinf=1e6, neginf=-1e6)
-    terms = weight * (fall - weight @ fall)
-    if sample.groups is not None:
-        terms = np.bincount(sample.groups[rows], terms)
-    return Gain(float(weight @ fall), float(np.sqrt(terms @ terms)))
+    return Gain(*folds.mean_and_error(fall, weight))
+
+
+def gain_at(sample: Sample, rows: Rows, before: Floats, after: Floats) -> Gain:
+    """Compare two losses of these rows of a sample."""
+    return gain(sample.folds[rows], sample.rows["weight"][rows], before, after)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.encoding import Inputs
-from .._inputs.folds import fold_numbers
 from .._inputs.summaries import some_rows, weighted_quantiles
 from .._inputs.tables import chunks
 from .._model.location_scale import Link, LocationScale, Squares, Window
@@ -62,15 +61,20 @@ class LocationScaleFit:
             self.origin, pivot if form == "scale" else None, limits, (low, high)
         )
 
-    def placement(self, form: str, transformed: bool) -> LocationScale:
+    def placement(
+        self, form: str, transformed: bool, doubts: list[int]
+    ) -> LocationScale:
         """Return the fitted location and scale; y may be ``transformed`` already."""
         assert self.trained
         trend = self.trend.intercept, self.trend.slopes, self.trend.spread
         parts = self.squares, self.trained.networks, self.link(form)
         if self.origin is None and not transformed:
-            return LocationScale(*trend, *parts)
+            return LocationScale(*trend, *parts, None, doubts)
         return LocationScale(
-            *trend, *parts, _reach(self.sample.inputs[:, : len(self.trend.slopes)])
+            *trend,
+            *parts,
+            _reach(self.sample.inputs[:, : len(self.trend.slopes)]),
+            doubts,
         )
 
 
@@ -129,7 +133,7 @@ def fit_linear(
     (sample, squares), origin = extended, bounds[0] if on_logs else None
     rows = sample.rows if origin is None else _logs(sample.rows, origin)
     plain = sample.inputs[:, : sample.inputs.shape[1] - len(squares.inputs)]
-    trend = fit_trend(plain, rows, fold_numbers(len(rows), sample.groups, sample.seed))
+    trend = fit_trend(plain, rows, sample.folds.numbers)
     left = replace(sample, rows=standardised(rows, trend.held_out, trend.spread))
     log_spread = np.broadcast_to(np.log(trend.spread), len(rows))
     return LocationScaleFit(

@@ -2,34 +2,38 @@
 
 Knots at sample quantiles are unevenly spaced by chance, and an unpenalised fit turns
 that into ripples, which every row's density then inherits. The fit here penalises the
-curvature of the log-density, with a strength chosen by AIC.
+curvature of the log-density, with a strength that held-out rows choose.
 """
 
-import numpy as np
-from scipy import special
+from dataclasses import dataclass
 
+import numpy as np
+
+from .._inputs.folds import Folds
 from .._inputs.summaries import effective_rows
+from .._model.outputs import softmax
 from .._training.rows import Records
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Rows
 from ..distributions._spline import SplineDistribution, basis_widths
+from .evidence import gain
 
 _BINS_PER_INTERVAL = 3
-_STRENGTHS = 4.0 ** np.arange(5, -1, -1)
+_STRENGTHS = 4.0 ** np.arange(6)
 _FREEDOM = 4.0  # of the Student-t prior on each bend, which yields to a true edge
 _PSEUDO_COUNT = 0.1  # keeps every basis function alive
 
 
 def _binned(
-    low: Floats, high: Floats, weight: Floats, edges: Floats, cumulative: Floats
-) -> tuple[Floats, Floats]:
-    """Return each basis function's mass in each distinct interval, and the counts."""
+    low: Floats, high: Floats, edges: Floats, cumulative: Floats
+) -> tuple[Floats, Rows]:
+    """Return each basis function's mass in each distinct interval, and each row's."""
     first = np.searchsorted(edges[1:-1], low, side="right")
     last = np.maximum(np.searchsorted(edges[:-1], high), first + 1)
-    counts = np.bincount(first * len(edges) + last, weight)
-    first, last = np.divmod(np.flatnonzero(counts), len(edges))
-    return np.maximum(cumulative[last] - cumulative[first], 0.0), counts[
-        counts > 0
-    ].astype(float)
+    keys = first * len(edges) + last
+    occurs = np.bincount(keys) > 0
+    first, last = np.divmod(np.flatnonzero(occurs), len(edges))
+    masses = np.maximum(cumulative[last] - cumulative[first], 0.0)
+    return masses, (np.cumsum(occurs) - 1)[keys]
 
 
 def _bends(knots: Floats) -> Floats:
@@ -40,59 +44,93 @@ def _bends(knots: Floats) -> Floats:
     return np.diff(slopes, axis=0) * (2 / (1 / steps[1:] + 1 / steps[:-1]))[:, None]
 
 
-def marginal_mixture(rows: Records, knots: Floats) -> tuple[Floats, float]:
-    """Return the mixture for standardised rows, and its degrees of freedom."""
-    K, n = len(knots) + 1, effective_rows(rows["weight"])
+@dataclass(frozen=True)
+class _Posterior:
+    """That of the mixtures' logits, which have a line for each fold.
+
+    The likelihood is a product of ``masses`` to these ``powers``.
+    """
+
+    masses: Floats
+    powers: Floats
+    bends: Floats
+    log_widths: Floats
+
+    def _cost(self, logits: Floats, strength: float) -> Floats:
+        masses = softmax(logits.copy()) @ self.masses.T + 1e-300
+        bent = strength * ((logits - self.log_widths) @ self.bends.T) ** 2
+        prior = (_FREEDOM + 1) / 2 * np.log1p(bent / _FREEDOM).sum(axis=1)
+        return prior - np.sum(self.powers * np.log(masses), axis=1)
+
+    def _newton_step(self, logits: Floats, strength: float) -> Floats:
+        mixture, masses, bends = softmax(logits.copy()), self.masses, self.bends
+        shares = masses / (mixture @ masses.T + 1e-300)[..., None] - 1
+        shares *= mixture[:, None]
+        ascent = (self.powers[:, None] @ shares)[:, 0]
+        bent = (logits - self.log_widths) @ bends.T
+        stiffness = strength * (_FREEDOM + 1) / (_FREEDOM + strength * bent**2)
+        curvature = (
+            shares.swapaxes(1, 2) * np.maximum(self.powers, 0)[:, None]
+        ) @ shares
+        curvature += (bends.T * stiffness[:, None]) @ bends
+        curvature += np.eye(logits.shape[1]) * (np.maximum(-ascent, 0) + 1e-3)[:, None]
+        pull = ascent - (stiffness * bent) @ bends
+        return np.linalg.solve(curvature, pull[..., None])[..., 0].astype(float)
+
+    def mode(self, logits: Floats, strength: float) -> Floats:
+        """Return the best logits near these."""
+        logits, cost = logits.copy(), self._cost(logits, strength)
+        for _ in range(25):
+            step, before = self._newton_step(logits, strength), cost.copy()
+            for size in 0.5 ** np.arange(8):
+                trial = self._cost(logits + size * step, strength)
+                better = trial < cost
+                logits[better] += size * step[better]
+                cost[better], step[better] = trial[better], 0.0
+                if not step.any():
+                    break
+            if (before - cost).max() < 0.05:
+                break
+        return logits
+
+
+def marginal_mixtures(rows: Records, knots: Floats, folds: Folds, n: float) -> Floats:
+    """Return a mixture without each fold, for standardised rows that count as n."""
+    K, weight = len(knots) + 1, rows["weight"] * (n / rows["weight"].sum())
     places = np.arange((K - 2) * _BINS_PER_INTERVAL + 1) / _BINS_PER_INTERVAL
     edges = np.interp(places, np.arange(K - 1), knots)
-    cumulative = SplineDistribution(knots, np.eye(K)).cdf(edges[:, None])
-    binning = rows["weight"] * (n / rows["weight"].sum()), edges, cumulative
-    found, counts = _binned(rows["low"], rows["high"], *binning)
+    binning = edges, SplineDistribution(knots, np.eye(K)).cdf(edges[:, None])
+    found, row_found = _binned(rows["low"], rows["high"], *binning)
     start = np.maximum(rows["above"], rows["floor"])
-    possible, totals = _binned(start, rows["ceiling"], *binning)
-    # The likelihood is a product of masses, those of the possible values inverted.
-    masses = np.vstack([found, np.eye(K), possible, np.ones(K)])
-    powers = np.hstack([counts, np.full(K, _PSEUDO_COUNT), -totals, -K * _PSEUDO_COUNT])
+    possible, row_possible = _binned(start, rows["ceiling"], *binning)
 
-    mixture = counts @ (found / found.sum(axis=1, keepdims=True)) + 0.5
+    def without_each_fold(bins: Rows) -> Floats:
+        size = bins.max() + 1
+        own = np.bincount(folds.numbers * size + bins, weight, folds.count * size)
+        own = own.reshape(folds.count, size)
+        return np.maximum(own.sum(axis=0) - own, 0.0)
+
+    counts, totals = without_each_fold(row_found), without_each_fold(row_possible)
+    pseudo = np.full((folds.count, K), _PSEUDO_COUNT * n / effective_rows(weight))
+    rough = counts @ (found / found.sum(axis=1, keepdims=True)) + 5 * pseudo
     # Each bend counts with its share of the rows, or the tails would be forced flat.
-    bends = _bends(knots) * np.sqrt(K * mixture[1:-1] / mixture.sum())[:, None]
-    log_widths = np.log(basis_widths(knots))
-
-    def losses(logits: Floats, strength: float) -> tuple[float, float]:
-        fit = -powers @ np.log(masses @ special.softmax(logits) + 1e-300)
-        bent = strength * (bends @ (logits - log_widths)) ** 2
-        return fit, fit + (_FREEDOM + 1) / 2 * np.log1p(bent / _FREEDOM).sum()
-
-    def newton(logits: Floats, strength: float) -> tuple[Floats, float, float]:
-        """Return the best logits near these, their degrees of freedom and AIC."""
-        fit, cost = losses(logits, strength)
-        for _ in range(25):
-            mixture, bent = special.softmax(logits), bends @ (logits - log_widths)
-            shares = masses * mixture / (masses @ mixture + 1e-300)[:, None] - mixture
-            ascent = powers @ shares
-            information = (shares.T * np.maximum(powers, 0)) @ shares
-            stiffness = strength * (_FREEDOM + 1) / (_FREEDOM + strength * bent**2)
-            curvature = information + (bends.T * stiffness) @ bends
-            curvature += np.diag(np.maximum(-ascent, 0) + 1e-3)
-            step = np.linalg.solve(curvature, ascent - (stiffness * bent) @ bends)
-            before = cost
-            for size in 0.5 ** np.arange(8):
-                trial = losses(logits + size * step, strength)
-                if trial[1] < cost:
-                    logits, (fit, cost) = logits + size * step, trial
-                    break
-            if before - cost < 0.02:
-                break
-        freedom = float(np.trace(np.linalg.solve(curvature, information)))
-        return logits, freedom, fit + freedom
-
+    posterior = _Posterior(
+        np.vstack([found, np.eye(K), possible, np.ones(K)]),
+        np.hstack([counts, pseudo, -totals, -K * pseudo[:, :1]]),
+        _bends(knots) * np.sqrt(K * rough.sum(axis=0)[1:-1] / rough.sum())[:, None],
+        np.log(basis_widths(knots)),
+    )
     # From rough to smooth, so that a true edge is there before the penalty bites.
-    logits, fits = np.log(mixture), []
-    for strength in _STRENGTHS[::-1]:
-        fits.append(newton(logits, strength))
-        logits = fits[-1][0]
-    least = min(aic for *_, aic in fits)
-    logits, freedom, _ = [fit for fit in fits if fit[2] < least + 2][-1]
-    mixture = special.softmax(logits) + 1e-12
-    return mixture / mixture.sum(), freedom
+    logits, fits = np.log(rough), []
+    for strength in _STRENGTHS:
+        logits = posterior.mode(logits, strength)
+        mixtures = (softmax(logits.copy()) + 1e-12) / (1 + K * 1e-12)
+        losses = np.log(mixtures @ possible.T + 1e-300)[folds.numbers, row_possible]
+        losses -= np.log(mixtures @ found.T + 1e-300)[folds.numbers, row_found]
+        fits.append((mixtures, losses))
+    least = min((losses for _, losses in fits), key=lambda losses: losses @ weight)
+    return next(
+        mixtures
+        for mixtures, losses in reversed(fits)
+        if not gain(folds, weight, losses, least).is_clear(1.0, 2 / n)
+    )

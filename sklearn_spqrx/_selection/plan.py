@@ -28,6 +28,7 @@ class Plan:
     bounds: tuple[float, float]
     n_atoms: int
     transformed: bool  # so that a linear trend is faster than linear in y
+    doubts: list[int]  # see `Encoding.doubts`
     tails: list[Tail] = field(default_factory=list)
     freedoms: list[str] = field(default_factory=list)  # of xi
     n_tails: int = 0

@@ -16,7 +16,7 @@ from .._training.density import DensityFit, fit_density
 from .._training.settings import NO_HURDLE, Hurdle, Sample, Trained
 from ..distributions._numerics import Floats
 from . import location_scale
-from .evidence import Gain, gain
+from .evidence import Gain, gain_at
 from .location_scale import LocationScaleFit
 from .plan import Plan, Run
 from .standardisation import Standardisation
@@ -59,7 +59,7 @@ class Candidate:
 
     def gain_over(self, other: "Candidate") -> Gain:
         held = self.fit.trained.held
-        return gain(self.fit.problem.sample, held, other.losses, self.losses)
+        return gain_at(self.fit.problem.sample, held, other.losses, self.losses)
 
 
 @dataclass(frozen=True)

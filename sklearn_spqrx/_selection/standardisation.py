@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.summaries import effective_rows, some_rows
+from .._inputs.summaries import some_rows
 from .._model.location_scale import LocationScale
 from .._model.outputs import Outputs
 from .._training.density import Basis, DensityProblem
@@ -14,7 +14,7 @@ from .._training.rows import is_continuous, standardised
 from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats, Rows
 from .basis import fit_basis
-from .evidence import Gain, gain
+from .evidence import Gain, gain_at
 from .location_scale import LocationScaleFit
 from .plan import Plan
 
@@ -30,9 +30,8 @@ def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> DensityProbl
     outputs = Outputs(
         basis.scores, structured, plan.n_atoms, plan.n_tails, plan.xi_range
     )
-    optimism = structured * basis.freedom / effective_rows(rows["weight"])
     return DensityProblem(
-        replace(sample, rows=rows, optimism=optimism),
+        replace(sample, rows=rows),
         basis,
         outputs,
         plan.xi_inputs,
@@ -75,7 +74,7 @@ class Standardisation:
     def placement(self) -> LocationScale | None:
         if not (self.fit and self.form):
             return None
-        return self.fit.placement(self.form, self.plan.transformed)
+        return self.fit.placement(self.form, self.plan.transformed, self.plan.doubts)
 
     def _pose(self, index: Any) -> Residuals:
         rows, emphasis = self.sample.rows[index], None
@@ -89,8 +88,9 @@ class Standardisation:
                 used = self.trained.used_columns(self.fit.sample.owners)
                 emphasis = np.where(used, _EMPHASIS, 1.0)
         rounded = None if self.rounded is None else self.rounded[index]
-        basis = fit_basis(rows, self.plan.knots, self.sample.seed, rounded)
-        sample = replace(self.sample, rows=rows, emphasis=emphasis)
+        folds = self.sample.folds[index]
+        sample = replace(self.sample, rows=rows, folds=folds, emphasis=emphasis)
+        basis = fit_basis(sample, self.plan.knots, rounded)
         return Residuals(pose(sample, basis, self.plan, bool(self.form)), loc, scale)
 
     @cached_property
@@ -107,10 +107,10 @@ class Standardisation:
             index, posed = np.arange(n_rows), self.whole
         else:
             posed = self._pose(index)
-        problem, raw = posed.problem, posed.problem.start().astype(np.float32)
-        raw = np.broadcast_to(raw, (len(index), len(raw)))
+        problem = posed.problem
+        raw = problem.starts().astype(np.float32)[problem.sample.folds.numbers]
         losses = problem.criterion(None).of_rows(raw, problem.sample.rows)
-        return index, posed.in_terms_of_y(losses, slice(None)) + problem.sample.optimism
+        return index, posed.in_terms_of_y(losses, slice(None))
 
     @property
     def start_loss(self) -> float:
@@ -121,4 +121,4 @@ class Standardisation:
     def gain_over(self, other: "Standardisation") -> Gain:
         """Compare two scalings at their start."""
         rows, losses = self._start
-        return gain(self.sample, rows, other._start[1], losses)
+        return gain_at(self.sample, rows, other._start[1], losses)

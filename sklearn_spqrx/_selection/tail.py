@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from .._inputs.summaries import effective_rows, some_rows
+from .._inputs.summaries import some_rows
 from .._model.density import Choices
 from .._model.outputs import raw_from_xi
 from .._training.density import DensityFit, Shape, fit_density
@@ -15,7 +15,7 @@ from .._training.settings import Tail
 from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
-from .evidence import gain
+from .evidence import gain_at
 from .plan import Plan, Run
 from .shape import Prior, level_xi
 
@@ -75,7 +75,8 @@ def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[TailFit]:
     problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
     rows, xi = problem.sample.rows[index], problem.outputs.xi
     plain = problem.criterion(None).of_rows(raw, rows)
-    per_weight = effective_rows(rows["weight"]) / rows["weight"].sum()
+    continuous = problem.sample.rows["weight"][is_continuous(problem.sample.rows)]
+    per_weight = problem.basis.effective_rows / continuous.sum()
     n = rows["weight"][is_continuous(rows)].sum() * per_weight
     prior, fitted = _thinned(prior, fit, index), list[TailFit]()
     for tail in tails:
@@ -232,7 +233,7 @@ def choose(fit: DensityFit, plan: Plan, run: Run) -> tuple[DensityFit, list[floa
     )
     for other in others:
         losses = map(_held_losses, (best, other))
-        found = gain(fit.problem.sample, best.trained.held, *losses)
+        found = gain_at(fit.problem.sample, best.trained.held, *losses)
         if found.is_clear(errors) and not other.trained.diverged:
             best = other
     assert best.tail

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._inputs.folds import validation_splits
 from ..distributions._numerics import Mask, Rows
 from .settings import Options, Sample
 
@@ -20,13 +19,7 @@ class Stack:
 
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.rng = sample, np.random.default_rng(sample.seed)
-        splits = validation_splits(
-            len(sample.rows),
-            sample.groups,
-            options.n_networks,
-            options.validation_fraction,
-            self.rng,
-        )
+        splits = sample.splits(options, self.rng)
         self.member = np.zeros(len(sample.rows), np.intp)
         for member, (_, valid) in enumerate(splits):
             self.member[valid] = member

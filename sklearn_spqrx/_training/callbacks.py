@@ -65,7 +65,7 @@ class KeepBest(Callback):
 
     def on_train_begin(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
         self.theta_ = net.optimizer_.average.copy()
-        self.start_ = net.validation_loss(X) + X.sample.optimism
+        self.start_ = net.validation_loss(X)
         self.best_ = self.start_ if math.isfinite(self.start_) else math.inf
         self.to_beat_, self.waited_, self.settled_ = self.best_, 0, False
         self.trail_ = [self.best_]

@@ -18,11 +18,11 @@ from .xi import xi_head
 
 @dataclass(frozen=True)
 class Basis:
-    """Knots, and the mixture that ignores X. Training sees (y - centre) / scale."""
+    """Knots, and mixtures that ignore X. Training sees (y - centre) / scale."""
 
     knots: Floats
-    marginal: Floats
-    freedom: float  # the effective number of parameters of that mixture
+    marginals: Floats  # one for each fold, fitted without it
+    effective_rows: float  # of the continuous part
     centre: float
     scale: float
 
@@ -33,7 +33,8 @@ class Basis:
     @property
     def scores(self) -> Floats:
         """Where each basis function lies on the normal scale of the marginal."""
-        return special.ndtri(np.cumsum(self.marginal) - self.marginal / 2)
+        marginal = self.marginals.mean(axis=0)
+        return special.ndtri(np.cumsum(marginal) - marginal / 2)
 
 
 @dataclass(frozen=True)
@@ -52,19 +53,19 @@ class DensityProblem:
     def criterion(self, tail: Tail | None) -> DensityLoss:
         return DensityLoss(self.basis.standard_knots, self.outputs, tail)
 
-    def start(self) -> Floats:
-        """Return the outputs that give the marginal distribution; xi's are 0."""
+    def starts(self) -> Floats:
+        """Return the outputs for each fold's marginal distribution; xi's are 0."""
         outputs, rows = self.outputs, self.sample.rows
-        raw = np.zeros(outputs.xi.stop)
-        raw[outputs.basis] = np.log(self.basis.marginal)
+        raw = np.zeros((len(self.basis.marginals), outputs.xi.stop))
+        raw[:, outputs.basis] = np.log(self.basis.marginals)
         if outputs.structured:
-            raw[outputs.basis] += outputs.scores**2 / 2  # which the bump takes back
+            raw[:, outputs.basis] += outputs.scores**2 / 2  # which the bump takes back
         if outputs.n_atoms:
             on_mass = np.where(is_continuous(rows), 0, rows["atoms"])
             values = [0, *(1 << m for m in range(outputs.n_atoms))]
             shares = [np.average(on_mass == v, weights=rows["weight"]) for v in values]
             log_shares = np.log(np.maximum(shares, min(1e-4, 0.1 / len(rows))))
-            raw[outputs.atoms] = log_shares[1:] - log_shares[0]
+            raw[:, outputs.atoms] = log_shares[1:] - log_shares[0]
         return raw
 
 
@@ -92,7 +93,11 @@ class DensityFit:
 
 def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[Layout]:
     """Return the heads in the order of `Outputs`."""
-    recipe, outputs, start = options.recipe, problem.outputs, problem.start()
+    recipe, outputs, sample = options.recipe, problem.outputs, problem.sample
+    splits = sample.splits(options, np.random.default_rng(sample.seed))
+    # Each network starts at the marginal that has not seen its held-out rows.
+    own = [np.bincount(sample.folds.numbers[held]).argmax() for _, held in splits]
+    start = problem.starts()[own]
     K, decay = len(outputs.scores), recipe.output_decay
     heads = [Head(np.eye(K))]
     if outputs.structured:
@@ -101,10 +106,10 @@ def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[La
         sizes = 0.45 / (1 + (np.arange(K) / recipe.frequency) ** 2)
         bias_decay = recipe.placed_bias_decay if problem.placed else recipe.bias_decay
         smooth = sizes[:, None] * cosines
-        heads = [Head(smooth, start[outputs.basis], decay, bias_decay)]
+        heads = [Head(smooth, start[:, outputs.basis], decay, bias_decay)]
         heads.append(Head(np.eye(2), decay=decay))
     if outputs.n_atoms:
-        heads.append(Head(np.eye(outputs.n_atoms), start[outputs.atoms], decay))
+        heads.append(Head(np.eye(outputs.n_atoms), start[:, outputs.atoms], decay))
     every = range(problem.sample.inputs.shape[1])
     if not outputs.n_tails:
         return [Layout(every, heads)]

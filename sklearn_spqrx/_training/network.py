@@ -32,8 +32,8 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 class Head(NamedTuple):
     """Some outputs. They are trained in other coordinates: start + trained @ mix.
 
-    ``decay`` and ``bias_decay`` are prior precisions; an infinite one holds the
-    parameters where they are.
+    ``start`` may have a line for each network. ``decay`` and ``bias_decay`` are prior
+    precisions; an infinite one holds the parameters where they are.
     """
 
     mix: Floats
@@ -61,6 +61,15 @@ class Layout:
     def per_output(self, name: str) -> Floats:
         parts = [np.broadcast_to(getattr(h, name), len(h.mix)) for h in self.heads]
         return np.concatenate(parts)
+
+    def starts(self, options: Options) -> Floats:
+        """Return each network's last layer, as far as it is not trained."""
+        E, heads = options.n_networks, self.heads
+        layers = np.zeros((E, *self.shapes(options)[-1]))
+        layers[:, -1] = np.hstack(
+            [np.broadcast_to(h.start, (E, len(h.mix))) for h in heads]
+        )
+        return layers
 
     def draw(self, options: Options, rng: np.random.Generator) -> list[Floats]:
         """Return Glorot-uniform matrices and zero biases for one network."""
@@ -113,9 +122,7 @@ class StackedNetwork(torch.nn.Module):
         self.theta = torch.nn.Parameter(self._tensor(theta))
         self.mixes, self.starts = [], []
         for layout in layouts:
-            start = np.zeros(layout.shapes(options)[-1])
-            start[-1] = layout.per_output("start")
-            self.starts.append(self._tensor(start))
+            self.starts.append(self._tensor(layout.starts(options)))
             mix = linalg.block_diag(*(head.mix for head in layout.heads))
             self.mixes.append(self._tensor(mix))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.encoding import Inputs
+from .._inputs.folds import Folds, validation_splits
 from .._model.network import Networks
 from ..distributions._numerics import Floats, Mask, Rows
 from ..distributions._ramp import Blend
@@ -91,10 +92,14 @@ class Sample:
     inputs: Inputs
     owners: Rows  # the user's column behind each input
     rows: Records
-    groups: Rows | None
+    folds: Folds
     seed: int
     emphasis: Floats | None = None  # a factor on the penalty of each column
-    optimism: float = 0.0  # of the validation loss at a start that has seen every row
+
+    def splits(self, options: Options, rng: Any) -> list[tuple[Rows, Rows]]:
+        """Return each network's training and held-out rows; ``rng`` has our seed."""
+        sizes = options.n_networks, options.validation_fraction
+        return validation_splits(len(self.rows), self.folds.groups, *sizes, rng)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .._model.saving import SavedEstimator
 from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats
-from .resampling import Outcome, Resampler, seeded
+from .resampling import Outcome, Resampler, find_copies, seeded
 from .routing import fit_with, reaches
 from .unwrap import predict_distribution, reach, unwrap
 
@@ -108,7 +108,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """Fit to all rows, then to each resample of the rows with positive weight.
 
         With ``groups``, whole groups are resampled. They also reach the estimator's
-        validation splits, and the splitter of a search.
+        validation splits, and the splitter of a search. Without them, a row is
+        resampled with its copies.
         """
         self._forget()
         n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)
@@ -124,7 +125,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         front, final = unwrap(full)
         given = {name for name, value in metadata.items() if value is not None}
         passed = {name for name in given if reaches(full, final, name)}
-        resampler = Resampler(front, final, X, y, weight, groups, passed)
+        copies = find_copies(full, X, target)
+        resampler = Resampler(front, final, X, y, weight, groups, passed, copies)
         batches = _parallel(self.n_jobs)(
             delayed(resampler.fit)(seeds[i : i + _RESAMPLES_PER_TASK])
             for i in range(0, n_resamples, _RESAMPLES_PER_TASK)

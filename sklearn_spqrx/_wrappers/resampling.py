@@ -12,9 +12,12 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 
 from .._estimators.base import NeuralRegressor, Refit
-from .._inputs.tables import take_rows
+from .._inputs.copies import Repeats
+from .._inputs.tables import as_table, take_rows
+from .._inputs.target import Target
 from ..distributions._numerics import Floats, Rows
 from .routing import asks_for
+from .unwrap import reach
 
 
 class Outcome(NamedTuple):
@@ -36,6 +39,14 @@ def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     return estimator.set_params(**seeds) if seeds else estimator
 
 
+def find_copies(model: Any, X: Any, target: Target) -> Rows | None:
+    """Return a number that each row shares with its copies, as a fit finds them."""
+    final, X = reach(model, X)
+    if not isinstance(final, NeuralRegressor):
+        return None
+    return Repeats(final.model_.encoding.schema.read(as_table(X)), target).copies()
+
+
 @dataclass(frozen=True)
 class Resampler:
     """The steps of the fit to all rows, and its data.
@@ -51,6 +62,7 @@ class Resampler:
     weight: Floats | None
     groups: Rows | None
     passed: set[str]
+    copies: Rows | None  # see `find_copies`
 
     def _metadata(self, rows: Rows, counts: Any) -> dict[str, Any]:
         found = {}
@@ -96,7 +108,8 @@ class Resampler:
         active = np.arange(len(self.y))
         if self.weight is not None and "sample_weight" in self.passed:
             active = np.flatnonzero(self.weight)
-        units = active if self.groups is None else self.groups[active]
+        together = self.copies if self.groups is None else self.groups
+        units = active if together is None else together[active]
         units = np.unique(units, return_inverse=True)[1]
         size = units.max() + 1
         counts = np.bincount(rng.integers(size, size=size), minlength=size)[units]
@@ -112,7 +125,8 @@ class Resampler:
         own = {"sample_weight": counts} | {k: metadata[k] for k in self.passed}
         alerts = []
         if type(estimator).fit is NeuralRegressor.fit:
-            refit = Refit(self.final.model_, len(active), n_networks=1)
+            distinct = active if self.copies is None else np.unique(self.copies[active])
+            refit = Refit(self.final.model_, len(distinct), n_networks=1)
             alerts = estimator._fit_quietly(some, self.y[rows], refit, **own)
         else:
             estimator.fit(some, self.y[rows], **own)
