@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test lint reference
+.PHONY: demo test test-slow lint reference
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 -m 'not slow'
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest --numprocesses 2 -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

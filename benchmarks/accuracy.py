@@ -6,6 +6,7 @@ no peers.
 
 from pathlib import Path
 
+import ablation
 import bootstrap_coverage
 import censoring
 import csv_tables
@@ -30,6 +31,7 @@ SECTIONS = {
         censoring.censored,
         bootstrap_coverage.intervals,
         simulations.published,
+        ablation.worth,
     )
 }
 

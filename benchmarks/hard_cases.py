@@ -173,15 +173,15 @@ def exposure(fit: Any, rng: Any) -> Any:
 
 
 def _coverage(law: Any, X: Any, y: Any) -> list[float]:
-    """Return the coverage of fresh rows at 90%, and that of ``validation_`` less it."""
+    """Return fresh rows' coverage at 90%, the fit's own less that, and the spread."""
     low, high = law(X).interval(0.9)
     fresh = np.mean((low < y) & (y < high))
-    return [fresh, law.model.validation_.coverage - fresh]
+    return [fresh, law.model.validation_.coverage - fresh, np.median(high - low) / 3.29]
 
 
-@case((0.85, 0.95), (-0.03, 0.03))
+@case((0.85, 0.95), (-0.03, 0.03), within(0.15, 1.21))
 def pairs(fit: Any, rng: Any) -> Any:
-    """1,000 levels of two rows, y = 3 effect + x1 + e: coverage; its own minus that"""
+    """1,000 levels of two rows, y = 3 effect + x1 + e: coverage; own minus that; sd"""
     level = np.tile(np.arange(1000), 8)
     X = np.column_stack([level, rng.normal(size=8000)])
     y = 3 * rng.normal(size=1000)[level] + X[:, 1] + rng.normal(size=8000)
@@ -195,9 +195,9 @@ def _copied(fit: Any, rng: Any, n: int, times: int) -> tuple[Any, Any, Any]:
     return fit(X[rows], y[rows]), X[n:], y[n:]
 
 
-@case((0.85, 0.95), (-0.03, 0.03))
+@case((0.85, 0.95), (-0.03, 0.03), within(0.15))
 def twice(fit: Any, rng: Any) -> Any:
-    """400 rows entered twice, y = x1 + e: coverage at 90%; its own minus that"""
+    """400 rows entered twice, y = x1 + e: coverage at 90%; own minus that; sd"""
     return _coverage(*_copied(fit, rng, 400, 2))
 
 

@@ -62,10 +62,12 @@ def test_the_demo_is_near_the_truth(tmp_path):
     assert ours == pytest.approx(truth, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_grid_search_example(tmp_path):
     assert "128 of 128 fold scores" in run("examples/grid_search.py", tmp_path)
 
 
+@pytest.mark.slow
 def test_the_wildfire_study(data_home, tmp_path, tmp_path_factory):
     figures = tmp_path_factory.mktemp("figures")
     options = ["--data-home", data_home, "--resamples", "3", "--figures", figures]
@@ -76,6 +78,7 @@ def test_the_wildfire_study(data_home, tmp_path, tmp_path_factory):
     assert {path.name for path in figures.iterdir()} == in_docs
 
 
+@pytest.mark.slow
 def test_the_claims_example_prices_near_what_was_paid(data_home, tmp_path):
     options = ["--data-home", data_home, "--resamples", "3", "--n-jobs", "1"]
     (line,) = re.findall(
@@ -85,6 +88,7 @@ def test_the_claims_example_prices_near_what_was_paid(data_home, tmp_path):
     assert abs(price - paid) < 3 * error
 
 
+@pytest.mark.slow
 def test_the_rainfall_example(data_home, tmp_path):
     options = ["--data-home", data_home, "--resamples", "2", "--stations", "3"]
     printed = run("examples/rainfall.py", tmp_path, *options, "--n-jobs", "1")
@@ -93,11 +97,14 @@ def test_the_rainfall_example(data_home, tmp_path):
     assert int(re.search(r"(\d+) days passed", printed)[1]) <= 4  # of about 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "last_words"),
     [
         ("speed --sections peers bootstrap", "resamples"),
         ("accuracy --sections censored", "all three | 0.995"),
+        ("accuracy --sections random", "900 rows or more | 2"),
+        ("accuracy --sections worth", "tempering"),
     ],
 )
 def test_quick_benchmark(command, last_words, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from sklearn_spqrx import SPQRxRegressor
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", hard_cases.CASES)
 def test_case_is_right_in_two_seeds_of_three(name):
@@ -17,6 +18,15 @@ def test_case_is_right_in_two_seeds_of_three(name):
         if sum(found) == 2:
             break
     assert sum(found) == 2, figures
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "name", ["sites", "pairs", "twice", "thrice", "many_named_sites"]
+)
+def test_case_is_wrong_if_x_is_ignored(name):
+    assert not hard_cases.is_right(name, hard_cases.measure(name, 0, sees_x=False))
 
 
 def test_a_blend_forced_below_a_second_mode_warns():

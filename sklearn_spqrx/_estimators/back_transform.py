@@ -12,7 +12,7 @@ from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import Family, Parameters
 from .._model.scoring import Cauchy, log_tail
-from .._selection.search import Candidate
+from .._selection.bulk import Bulk
 from .._selection.standardisation import Standardisation
 from .._training.settings import Tail
 from ..distributions import Distribution
@@ -77,7 +77,7 @@ class BackTransform:
         return recorded
 
     def validate(
-        self, best: Candidate, plain: Standardisation, is_new: Mask
+        self, best: Bulk, plain: Standardisation, is_new: Mask
     ) -> tuple[Bunch, list[Warning]]:
         """Return ``validation_``, and warnings if it shows a misfit."""
         trained, data = best.fit.trained, self.data

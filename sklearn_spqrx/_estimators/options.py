@@ -8,13 +8,13 @@ import numpy as np
 
 from .._inputs.checks import check_choice, check_integer, check_real, is_auto
 from .._model.network import ACTIVATIONS
+from .._selection import rules
 from .._training.settings import RECIPES, Options
 from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 
 # The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
 _LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.04, 64, 3), (0.01, 128, 3))
 _LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
-_LEAST_ABOVE = 25  # rows above a level, for it to be a candidate
 
 
 def _resolve(value: Any, automatic: Any) -> Any:
@@ -33,7 +33,7 @@ def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> list[tuple[Any, Any]]:
     starts = [lowest] + [
         level
         for level in _LEVELS
-        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= _LEAST_ABOVE
+        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= rules.ROWS_ABOVE
     ]
     if isinstance(p_b, Real):
         highest = check_real("p_b", p_b, 0, 1) ** 3
@@ -90,7 +90,9 @@ def training_options(
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
         patience=integer("patience", automatic=patient * patience),
-        finishing_patience=integer("patience", automatic=max(patience // 3, 1)),
+        finishing_patience=integer(
+            "patience", automatic=max(patience // rules.FINISHING, 1)
+        ),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),

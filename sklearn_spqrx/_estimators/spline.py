@@ -106,8 +106,9 @@ class SplineRegressor(NeuralRegressor):
         return self._plan_tail(plan, data, encoding, n_continuous)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
-        from .._selection import fitting
+        from .._selection import search
         from .._selection.detail import with_detail
+        from .._selection.standardisation import Standardisation
         from .back_transform import BackTransform
 
         y = self._response(data)
@@ -118,11 +119,12 @@ class SplineRegressor(NeuralRegressor):
         plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
+        plain = Standardisation(sample, plan, rounded=y.rounded)
         if refit.model:
             choices = refit.model.choices
-            best = fitting.refit(sample, plan, y.rounded, choices)
+            best = search.repeat(plain, choices)
         else:
-            best, choices, plain = fitting.fit(sample, plan, y.rounded, self._run)
+            best, choices = search.choose(plain, self._run)
         found = y.alerts + alerts.training(best.runs, best.fit.options)
 
         back_transform = BackTransform(data, y)
@@ -131,7 +133,7 @@ class SplineRegressor(NeuralRegressor):
             best.fit.trained.networks,
             back_transform.family(best.scaling, best.fit.tail),
             Window.of(inputs),
-            best.scaling.placement,
+            best.scaling.location_scale,
             data.exposure_column,
             choices,
         )

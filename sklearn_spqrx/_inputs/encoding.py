@@ -180,7 +180,8 @@ def fit_encoding(
     if not large:
         return Encoded(encoding, inputs, np.ones(len(y), bool))
     sizes = [len(schema.levels[j]) for j in large]
-    categories = Categories([codes[j] for j in large], sizes, inputs, y, weight)
+    others = inputs[:, ~np.isin(encoding.owners, large)]
+    categories = Categories([codes[j] for j in large], sizes, others, y, weight)
     tables, parts, is_new = categories.effects(folds, seed)
     effects: list[Feature] = [
         Effects(j, table[:-1], table[-1])

@@ -77,6 +77,7 @@ class LocationScale:
     link: Link
     reach: Window | None = None  # of the trend, if it does not go on in every input
     doubts: list[int] = field(default_factory=list)  # see `Encoding.doubts`
+    narrowing: float = 1.0  # of s: the networks' mean errs less than each of them
 
     def place(self, inputs: Floats, clipped: Floats) -> tuple[Floats, Floats]:
         """Return m and s. The trend alone sees inputs beyond the training range."""
@@ -87,4 +88,6 @@ class LocationScale:
         inputs = self.reach.clip(inputs) if self.reach else inputs
         centre = self.intercept + inputs @ self.slopes + self.spread * shift
         loc, scale = self.link.place(centre, np.log(self.spread) + stretch)
-        return loc, scale * np.exp(unlearnt * (self.link.pivot is None))
+        return loc, scale * self.narrowing * np.exp(
+            unlearnt * (self.link.pivot is None)
+        )

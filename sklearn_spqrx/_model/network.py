@@ -59,13 +59,12 @@ class Networks:
         widest = max(layer.shape[2] for b in self.branches for layer in b.layers)
         return max(_VALUES_PER_PASS // widest, 1)
 
-    def with_last_changed(self, factor: float, shifts: Floats) -> "Networks":
-        """Return networks whose last few outputs are multiplied, and then shifted."""
+    def with_last_shifted(self, shifts: Floats) -> "Networks":
+        """Return networks whose last few outputs are shifted."""
         *others, last = self.branches
-        matrix, bias = (layer.copy() for layer in last.layers[-2:])
-        matrix[..., -len(shifts) :] *= factor
-        bias[..., -len(shifts) :] = factor * bias[..., -len(shifts) :] + shifts
-        changed = Branch(last.inputs, [*last.layers[:-2], matrix, bias])
+        bias = last.layers[-1].copy()
+        bias[..., -len(shifts) :] += shifts
+        changed = Branch(last.inputs, [*last.layers[:-1], bias])
         return Networks(self.activation, [*others, changed])
 
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:

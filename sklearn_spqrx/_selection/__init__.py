@@ -1,4 +1,5 @@
 """The statistics of a fit: trend, knots, candidates, and the evidence between them.
 
-`plan` imports no torch; the rest loads `_training`, and is imported when a fit starts.
+`search.choose` is the whole choice. `plan` and `rules` import no torch; the rest loads
+`_training`, and is imported when a fit starts.
 """

@@ -11,15 +11,13 @@ import numpy as np
 
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded
-from .._inputs.features import Feature, Waves
+from .._inputs.features import N_WAVES, Feature, Waves
 from .._inputs.folds import Folds
 from .._inputs.summaries import merge_ties, normal_scores, some_rows
 from ..distributions._numerics import Floats
-from .evidence import gain
+from . import rules
+from .evidence import HeldOut
 
-_N_SMOOTH = 4  # the first few cosines belong to the smooth model
-_MIN_VALUES = 64  # with fewer, the cosines would fit each value on its own
-_MAX_COLUMNS = 4
 _MAX_ROWS = 20_000
 
 
@@ -49,28 +47,29 @@ def with_detail(encoded: Encoded, data: Dataset) -> Encoded:
     weight, folds = data.weight[rows], data.folds[rows]
     columns = set(range(values.shape[1])) - {*data.schema.levels, data.exposure_column}
     found = [_waves(j, values[:, j].astype(float)) for j in sorted(columns)]
-    found = [waves for waves in found if len(waves.points) >= _MIN_VALUES]
+    found = [waves for waves in found if len(waves.points) > N_WAVES]
     curved = inputs[:, [len(np.unique(own[:500])) > 2 for own in inputs.T]]
-    size = 1 + inputs.shape[1] + curved.shape[1] + _N_SMOOTH * len(found)
+    size = 1 + inputs.shape[1] + curved.shape[1] + rules.SMOOTH_WAVES * len(found)
     if not found or 2 * size > len(weight):
         return encoded
 
     def cosines(waves: Feature, values: Any = values) -> Floats:
         return np.nan_to_num(waves(values[:, waves.column].astype(float)), copy=False)
 
-    smooth = [cosines(waves)[:, :_N_SMOOTH].copy() for waves in found]
+    smooth = [cosines(waves)[:, : rules.SMOOTH_WAVES].copy() for waves in found]
     design = np.column_stack([np.ones(len(weight)), inputs, curved**2, *smooth])
     left = _residuals(design, normal_scores(data.unit_y[rows]), weight, folds)
     left /= (
         np.sqrt(2 * np.average(left**2, weights=weight)) or 1.0
     )  # squares are losses
-    gains = [
-        gain(folds, weight, left**2, _residuals(fine, left, weight, folds) ** 2)
-        for fine in (cosines(waves)[:, _N_SMOOTH:] for waves in found)
+    before = HeldOut(left**2, weight, folds)
+    after = [
+        HeldOut(_residuals(fine, left, weight, folds) ** 2, weight, folds)
+        for fine in (cosines(waves)[:, rules.SMOOTH_WAVES :] for waves in found)
     ]
-    strongest = np.sort(np.argsort([-own.mean for own in gains])[:_MAX_COLUMNS])
-    chosen: list[Feature] = [
-        found[i] for i in strongest if gains[i].is_clear(1.0, 0.0025)
-    ]
+    strongest = np.sort(
+        np.argsort([own.mean for own in after])[: rules.DETAILED_COLUMNS]
+    )
+    chosen: list[Feature] = [found[i] for i in strongest if after[i].beats(before)]
     parts = [cosines(waves, data.values).astype(np.float32) for waves in chosen]
     return encoded.extended(chosen, parts)

@@ -1,30 +1,69 @@
-"""How clearly one candidate's held-out losses beat another's."""
+"""The one rule by which candidates are compared on held-out rows."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from .._inputs.folds import Folds
+from .._inputs.summaries import effective_rows
 from .._training.settings import Sample
 from ..distributions._numerics import Floats, Rows
+from . import rules
+
+_IMPOSSIBLE = 1e6  # stands for a loss that is not finite
 
 
-class Gain(NamedTuple):
-    """A fall in the mean loss, and its standard error."""
+@dataclass(frozen=True)
+class HeldOut:
+    """A candidate's losses on rows that it has not seen, with their folds."""
 
-    mean: float
-    error: float
+    losses: Floats
+    weight: Floats
+    folds: Folds
 
-    def is_clear(self, errors: float, least: float = 0.0) -> bool:
-        return self.mean > max(errors * self.error, least)
+    @classmethod
+    def at(
+        cls, sample: Sample, rows: Rows, losses: Floats, diverged: bool = False
+    ) -> "HeldOut":
+        """Return the losses of these rows of a sample."""
+        losses = np.full(len(rows), np.inf) if diverged else losses
+        losses = np.nan_to_num(losses, nan=_IMPOSSIBLE, posinf=_IMPOSSIBLE)
+        return cls(losses, sample.rows["weight"][rows], sample.folds[rows])
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.losses, weights=self.weight))
+
+    def beats(self, other: "HeldOut") -> bool:
+        """Tell whether the loss is lower by more than noise, and enough to matter.
+
+        The standard error is that of the paired differences, counted by group.
+        """
+        gain, error = self.folds.mean_and_error(other.losses - self.losses, self.weight)
+        least = rules.LEAST_TOTAL / effective_rows(self.weight)
+        return gain > max(rules.ERRORS * error, least)
 
 
-def gain(folds: Folds, weight: Floats, before: Floats, after: Floats) -> Gain:
-    """Compare two losses of some rows. Rows of one group count as dependent."""
-    fall = np.nan_to_num(before - after, nan=-1e6, posinf=1e6, neginf=-1e6)
-    return Gain(*folds.mean_and_error(fall, weight))
+class _Judged(Protocol):
+    @property
+    def held_out(self) -> HeldOut: ...
 
 
-def gain_at(sample: Sample, rows: Rows, before: Floats, after: Floats) -> Gain:
-    """Compare two losses of these rows of a sample."""
-    return gain(sample.folds[rows], sample.rows["weight"][rows], before, after)
+Judged = TypeVar("Judged", bound=_Judged)
+
+
+def unbeaten(candidates: Sequence[Judged]) -> list[Judged]:
+    """Return, in their order, those that the one with the least loss does not beat."""
+    if len(candidates) == 1:
+        return list(candidates)
+    scores = [candidate.held_out for candidate in candidates]
+    least = min(scores, key=lambda score: score.mean)
+    pairs = zip(candidates, scores, strict=True)
+    return [candidate for candidate, score in pairs if not least.beats(score)]
+
+
+def pick(candidates: Sequence[Judged]) -> Judged:
+    """Return the first that is unbeaten; the plainest stands first."""
+    return unbeaten(candidates)[0]

@@ -11,8 +11,10 @@ from .._inputs.tables import chunks
 from .._model.location_scale import Link, LocationScale, Squares, Window
 from .._training.centre_and_spread import fit_centre_and_spread
 from .._training.rows import Records, is_continuous, standardised
-from .._training.settings import NO_HURDLE, Hurdle, Options, Sample, Trained
-from ..distributions._numerics import Floats
+from .._training.settings import Hurdle, Options, Sample, Trained
+from ..distributions._numerics import Floats, Rows
+from . import rules
+from .plan import Plan
 from .trend import Trend, fit_trend
 
 
@@ -40,6 +42,56 @@ class LocationScaleFit:
     log_spread: Floats
     trained: Trained | None = None
     rung: int = 0
+    own_folds: Rows | None = None  # whose trend each network goes with, if one
+
+    def with_networks(
+        self, rungs: list[Options], rung: int, hurdle: Hurdle
+    ) -> "LocationScaleFit":
+        """Train networks, afresh, for the rest of the centre and for the spread."""
+        sample, trend = self.sample, self.trend
+        # The folds' trends differ, and a mix of them would be noise that no network can
+        # fit. So each takes one fold's trend from all of its rows, provided that the
+        # networks' mean then goes with the mean of the trends.
+        own = sample.own_folds(rungs[rung])
+        is_even = not np.ptp(np.bincount(own, minlength=sample.folds.count))
+        offset = replace(sample, offsets=trend.by_fold[own]) if is_even else sample
+        trained = fit_centre_and_spread(offset, rungs[rung], hurdle)
+        shift, stretch = trained.outputs(sample.inputs, np.arange(len(sample.rows))).T
+        if is_even:  # 0, unless a network holds out rows of another fold
+            shift = shift + trend.by_fold[own[trained.member], np.arange(len(shift))]
+        return replace(
+            self,
+            centre=trend.held_out + trend.spread * shift,
+            log_spread=np.log(trend.spread) + stretch,
+            trained=trained,
+            rung=rung,
+            own_folds=own if is_even else None,
+        )
+
+    def _narrowing(self) -> float:
+        """Return the spread of y about the networks' mean, over that about one of them.
+
+        The residuals out of fold are those of single networks. By the ambiguity
+        decomposition, their mean's variance is less by their variance about it.
+        """
+        assert self.trained
+        sample, networks = self.sample, self.trained.networks
+        rows = np.flatnonzero(sample.rows["low"] == sample.rows["high"])
+        rows = rows[some_rows(len(rows), 2000)]
+        if not len(rows):
+            return 1.0
+        inputs = sample.inputs[rows]
+        spread = np.exp(self.log_spread[rows]) / self.trend.spread
+        shifts = np.array([networks.run(i, inputs)[:, 0] for i in range(len(networks))])
+        if self.own_folds is not None:
+            shifts += self.trend.by_fold[self.own_folds][:, rows]
+        own = shifts[self.trained.member[rows], np.arange(len(rows))]
+        apart, whole = (
+            np.mean(np.minimum(np.abs(values) / spread, rules.WINSORISED) ** 2)
+            for values in (shifts.std(axis=0), sample.rows["low"][rows] - own)
+        )
+        share = apart / whole if whole else 0.0
+        return float(np.sqrt(max(1 - share, 1 / len(networks))))
 
     def link(self, form: str) -> Link:
         """Return the way to m and s for this form, "scale" or "both"."""
@@ -61,20 +113,17 @@ class LocationScaleFit:
             self.origin, pivot if form == "scale" else None, limits, (low, high)
         )
 
-    def placement(
-        self, form: str, transformed: bool, doubts: list[int]
-    ) -> LocationScale:
-        """Return the fitted location and scale; y may be ``transformed`` already."""
+    def export(self, form: str, plan: Plan) -> LocationScale:
+        """Return the fitted location and scale, in this form."""
         assert self.trained
-        trend = self.trend.intercept, self.trend.slopes, self.trend.spread
-        parts = self.squares, self.trained.networks, self.link(form)
-        if self.origin is None and not transformed:
-            return LocationScale(*trend, *parts, None, doubts)
+        trend, inputs = self.trend, self.sample.inputs[:, : len(self.trend.slopes)]
+        is_exponential = self.origin is not None or plan.transformed
         return LocationScale(
-            *trend,
-            *parts,
-            _reach(self.sample.inputs[:, : len(self.trend.slopes)]),
-            doubts,
+            *(trend.intercept, trend.slopes, trend.spread),
+            *(self.squares, self.trained.networks, self.link(form)),
+            reach=_reach(inputs) if is_exponential else None,
+            doubts=plan.doubts,
+            narrowing=self._narrowing() if form == "both" else 1.0,
         )
 
 
@@ -86,9 +135,11 @@ def _reach(inputs: Inputs) -> Window:
     """
     ends = Window.of(inputs)
     low, high = np.quantile(
-        inputs[some_rows(len(inputs), 20_000)], [0.02, 0.98], axis=0
+        inputs[some_rows(len(inputs), 20_000)],
+        [rules.CROWD_ROWS, 1 - rules.CROWD_ROWS],
+        axis=0,
     )
-    near = 0.1 * (ends.high - ends.low)
+    near = rules.CROWD_RANGE * (ends.high - ends.low)
     return Window(
         np.where(low - ends.low < near, -np.inf, ends.low),
         np.where(ends.high - high < near, np.inf, ends.high),
@@ -127,34 +178,16 @@ def _logs(rows: Records, origin: float) -> Records:
 
 
 def fit_linear(
-    extended: SampleWithSquares, bounds: tuple[float, float], on_logs: bool
+    extended: SampleWithSquares, plan: Plan, on_logs: bool
 ) -> LocationScaleFit:
     """Fit a linear centre and a constant spread, to y or to its log above the floor."""
-    (sample, squares), origin = extended, bounds[0] if on_logs else None
+    (sample, squares), bounds = extended, plan.bounds
+    origin = bounds[0] if on_logs else None
     rows = sample.rows if origin is None else _logs(sample.rows, origin)
     plain = sample.inputs[:, : sample.inputs.shape[1] - len(squares.inputs)]
-    trend = fit_trend(plain, rows, sample.folds.numbers)
+    trend = fit_trend(plain, rows, sample.folds.numbers, plan.doubts)
     left = replace(sample, rows=standardised(rows, trend.held_out, trend.spread))
     log_spread = np.broadcast_to(np.log(trend.spread), len(rows))
     return LocationScaleFit(
         left, squares, trend, origin, bounds, trend.held_out, log_spread
-    )
-
-
-def fit_networks(
-    linear: LocationScaleFit,
-    rungs: list[Options],
-    rung: int,
-    hurdle: Hurdle = NO_HURDLE,
-) -> LocationScaleFit:
-    """Train networks for the rest of the centre, and for the spread."""
-    sample, options = linear.sample, rungs[rung]
-    trained = fit_centre_and_spread(sample, options, hurdle)
-    shift, stretch = trained.outputs(sample.inputs, np.arange(len(sample.rows))).T
-    return replace(
-        linear,
-        centre=linear.centre + linear.trend.spread * shift,
-        log_spread=linear.log_spread + stretch,
-        trained=trained,
-        rung=rung,
     )

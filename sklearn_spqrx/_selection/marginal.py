@@ -6,6 +6,7 @@ curvature of the log-density, with a strength that held-out rows choose.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .._model.outputs import softmax
 from .._training.rows import Records
 from ..distributions._numerics import Floats, Rows
 from ..distributions._spline import SplineDistribution, basis_widths
-from .evidence import gain
+from .evidence import HeldOut, pick
 
 _BINS_PER_INTERVAL = 3
 _STRENGTHS = 4.0 ** np.arange(6)
@@ -42,6 +43,11 @@ def _bends(knots: Floats) -> Floats:
     steps = np.maximum(np.diff(np.arcsinh((padded[1:] + padded[:-1]) / 2)), 1e-300)
     slopes = np.diff(np.eye(len(knots) + 1), axis=0) / steps[:, None]
     return np.diff(slopes, axis=0) * (2 / (1 / steps[1:] + 1 / steps[:-1]))[:, None]
+
+
+class _Smoothed(NamedTuple):
+    mixtures: Floats
+    held_out: HeldOut
 
 
 @dataclass(frozen=True)
@@ -127,10 +133,5 @@ def marginal_mixtures(rows: Records, knots: Floats, folds: Folds, n: float) -> F
         mixtures = (softmax(logits.copy()) + 1e-12) / (1 + K * 1e-12)
         losses = np.log(mixtures @ possible.T + 1e-300)[folds.numbers, row_possible]
         losses -= np.log(mixtures @ found.T + 1e-300)[folds.numbers, row_found]
-        fits.append((mixtures, losses))
-    least = min((losses for _, losses in fits), key=lambda losses: losses @ weight)
-    return next(
-        mixtures
-        for mixtures, losses in reversed(fits)
-        if not gain(folds, weight, losses, least).is_clear(1.0, 2 / n)
-    )
+        fits.append(_Smoothed(mixtures, HeldOut(losses, weight, folds)))
+    return pick(fits[::-1]).mixtures

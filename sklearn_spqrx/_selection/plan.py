@@ -36,3 +36,8 @@ class Plan:
     xi_inputs: list[int] | None = None  # of xi's own perceptron, if it has one
     pretrain: bool = False
     pretraining: dict[str, Any] = field(default_factory=dict)  # its own options
+
+    @property
+    def chooses_tail(self) -> bool:
+        """Whether there is a tail, and the recipe lets the data shape it."""
+        return bool(self.tails) and self.rungs[0].recipe.structured

@@ -12,15 +12,14 @@ from .._model.outputs import Outputs
 from .._training.density import Basis, DensityProblem
 from .._training.rows import is_continuous, standardised
 from .._training.settings import Sample, Trained
-from ..distributions._numerics import Floats, Rows
+from ..distributions._numerics import Floats
+from . import rules
 from .basis import fit_basis
-from .evidence import Gain, gain_at
+from .evidence import HeldOut
 from .location_scale import LocationScaleFit
 from .plan import Plan
 
-_LEARNT = 0.005  # with a smaller gain, networks say nothing about their columns
-_EMPHASIS = 0.1
-_MAX_ROWS = 50_000  # on which scalings are compared
+_MAX_ROWS = 50_000  # on which standardisations are compared
 
 
 def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> DensityProblem:
@@ -47,7 +46,7 @@ class Residuals(NamedTuple):
     scale: Floats
 
     def in_terms_of_y(self, losses: Floats, rows: Any) -> Floats:
-        """Return losses of z at these rows as those of y, which scalings share."""
+        """Return losses of z at these rows as those of y, which all forms share."""
         own = self.problem.sample.rows
         jacobian = np.log(self.scale[rows] * self.problem.basis.scale)
         return losses + np.where(own["low"][rows] == own["high"][rows], jacobian, 0.0)
@@ -57,7 +56,7 @@ class Residuals(NamedTuple):
 class Standardisation:
     """A sample under one ``form`` of a fitted location and scale, or as it is.
 
-    Most of them are only compared, on some of the rows. All rows are posed when needed.
+    Most of them are only compared, on some of the rows. All rows follow when needed.
     """
 
     sample: Sample
@@ -71,10 +70,10 @@ class Standardisation:
         return self.fit.trained if self.fit else None
 
     @property
-    def placement(self) -> LocationScale | None:
+    def location_scale(self) -> LocationScale | None:
         if not (self.fit and self.form):
             return None
-        return self.fit.placement(self.form, self.plan.transformed, self.plan.doubts)
+        return self.fit.export(self.form, self.plan)
 
     def _pose(self, index: Any) -> Residuals:
         rows, emphasis = self.sample.rows[index], None
@@ -83,10 +82,10 @@ class Standardisation:
             place = self.fit.centre[index], self.fit.log_spread[index]
             loc, scale = self.fit.link(self.form).place(*place)
             rows = standardised(rows, loc, scale)
-            if self.trained and self.trained.gain > _LEARNT:
+            if self.trained and self.trained.gain > rules.LEAST_GAIN:
                 # A column that sets the location or scale is likely to set the shape.
-                used = self.trained.used_columns(self.fit.sample.owners)
-                emphasis = np.where(used, _EMPHASIS, 1.0)
+                used = self.trained.column_norms(self.fit.sample.owners) > rules.USED
+                emphasis = np.where(used, rules.EMPHASIS, 1.0)
         rounded = None if self.rounded is None else self.rounded[index]
         folds = self.sample.folds[index]
         sample = replace(self.sample, rows=rows, folds=folds, emphasis=emphasis)
@@ -98,8 +97,8 @@ class Standardisation:
         return self._pose(slice(None))
 
     @cached_property
-    def _start(self) -> tuple[Rows, Floats]:
-        """Some rows, and their losses if z had one distribution in all of them."""
+    def held_out(self) -> HeldOut:
+        """The losses of some rows, if z had one distribution in all of them."""
         n_rows = len(self.sample.rows)
         index = np.arange(n_rows)[some_rows(n_rows, _MAX_ROWS)]
         enough = is_continuous(self.sample.rows[index]).sum() > _MAX_ROWS / 50
@@ -110,15 +109,9 @@ class Standardisation:
         problem = posed.problem
         raw = problem.starts().astype(np.float32)[problem.sample.folds.numbers]
         losses = problem.criterion(None).of_rows(raw, problem.sample.rows)
-        return index, posed.in_terms_of_y(losses, slice(None))
+        return HeldOut.at(self.sample, index, posed.in_terms_of_y(losses, slice(None)))
 
     @property
-    def start_loss(self) -> float:
+    def loss(self) -> float:
         """The mean loss before the density networks have learnt anything."""
-        rows, losses = self._start
-        return float(np.average(losses, weights=self.sample.rows["weight"][rows]))
-
-    def gain_over(self, other: "Standardisation") -> Gain:
-        """Compare two scalings at their start."""
-        rows, losses = self._start
-        return gain_at(self.sample, rows, other._start[1], losses)
+        return self.held_out.mean

@@ -1,10 +1,11 @@
-"""Choosing where the blend starts, and how far xi may vary, from held-out rows."""
+"""The candidates for the tail: where the blend starts, and how far xi may vary."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from .._inputs.summaries import some_rows
 from .._model.density import Choices
@@ -15,29 +16,39 @@ from .._training.settings import Tail
 from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
-from .evidence import gain_at
-from .plan import Plan, Run
+from . import rules
+from .evidence import HeldOut, unbeaten
+from .plan import Plan
 from .shape import Prior, level_xi
 
 _MAX_ROWS = 100_000
-# Effective rows above a level that is a candidate: all, and those with a known end.
-_ENOUGH, _LEAST_ROWS = 20, 12
-_MARGIN = 4.0  # in log-likelihood, by which a higher blend has to win
-_MARGIN_TO_VARY = 20.0  # ... and by which a low one may lose with a constant xi
-_RESHAPED = 0.1  # the gain of density networks beyond which x matters to the shape
-_STEEPER, _FINITE_MEAN = 1.1, 0.9  # limits on a Pareto index: relative, and absolute
-_CLEAR = 1.5  # standard errors, by which a freer xi has to win
-# p-values of a constant xi: at the second, a varying one need only be no worse.
-_WORTH_TRYING, _CONVINCING = 0.05, 0.001
+
+
+class Threshold(NamedTuple):
+    """A blend on a bulk that is held fixed, with its best constant raw xi."""
+
+    tail: Tail
+    raw_xi: Floats
+    held_out: HeldOut  # the losses less those of the bulk alone
+
+    @property
+    def level(self) -> float:
+        return self.tail.blend.p_a
 
 
 @dataclass(frozen=True)
-class TailFit:
-    """A tail on a bulk that is held: its best raw xi, and its loss above the bulk's."""
+class Blended:
+    """Networks that were trained with a tail."""
 
-    tail: Tail
-    start: Floats
-    cost: float
+    fit: DensityFit
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        problem, trained = self.fit.problem, self.fit.trained
+        raw = trained.outputs(problem.sample.inputs, trained.held)
+        rows = problem.sample.rows[trained.held]
+        losses = problem.criterion(self.fit.tail).of_rows(raw, rows)
+        return HeldOut.at(problem.sample, trained.held, losses, trained.diverged)
 
 
 def _shape(plan: Plan, freedom: str, start: Floats | None = None) -> Shape:
@@ -54,206 +65,148 @@ def first_tail(plan: Plan) -> tuple[Shape, Tail | None]:
     return _shape(plan, plan.freedoms[0]), plan.tails[0]
 
 
-def _rows_and_outputs(fit: DensityFit) -> tuple[Rows, Floats]:
+def _rows_and_outputs(fit: DensityFit, most: int = _MAX_ROWS) -> tuple[Rows, Floats]:
     sample = fit.problem.sample
-    rows = np.arange(len(sample.rows))[some_rows(len(sample.rows), _MAX_ROWS)]
+    rows = np.arange(len(sample.rows))[some_rows(len(sample.rows), most)]
     return rows, fit.trained.outputs(sample.inputs, rows)
 
 
-def _thinned(prior: Prior, fit: DensityFit, rows: Rows) -> Prior:
-    """Weaken the prior as the rows are thinned, so that its share stays the same."""
-    weight = fit.problem.sample.rows["weight"][rows]
-    return replace(prior, strength=prior.strength * weight.sum() / fit.options.n_rows)
-
-
-def _survey(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[TailFit]:
-    """Fit a constant xi for each tail, from the lowest up, out of fold.
-
-    Below the lowest level all candidates are the same bulk, so their costs differ as
-    those of a likelihood censored there would.
-    """
-    problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
-    rows, xi = problem.sample.rows[index], problem.outputs.xi
-    plain = problem.criterion(None).of_rows(raw, rows)
-    continuous = problem.sample.rows["weight"][is_continuous(problem.sample.rows)]
-    per_weight = problem.basis.effective_rows / continuous.sum()
-    n = rows["weight"][is_continuous(rows)].sum() * per_weight
-    prior, fitted = _thinned(prior, fit, index), list[TailFit]()
-    for tail in tails:
-        criterion = problem.criterion(tail)
-        # Rows that this blend leaves alone, the higher ones leave alone too.
-        above = np.abs(criterion.of_rows(raw, rows) - plain) > 1e-9
-        raw, rows, plain = raw[above], rows[above], plain[above]
-        known = rows["weight"][np.isfinite(rows["high"])].sum() * per_weight
-        if fitted and (known < _LEAST_ROWS or (1 - tail.blend.p_a) * n < _ENOUGH):
-            break
-        if len(rows):
-            level_xi(criterion, raw, rows, prior)
-        cost = (criterion.of_rows(raw, rows) - plain) @ rows["weight"] * per_weight
-        start = raw[0, xi].copy() if len(rows) else fit.shape.start
-        fitted.append(TailFit(tail, start, np.nan_to_num(cost, nan=1e300)))
-    return fitted
-
-
-def _levelled(fit: DensityFit, prior: Prior) -> DensityFit:
-    """Return the fit with xi at its best level."""
-    if fit.shape.freedom == "zero" or fit.trained.diverged:
-        return fit
-    problem, trained, (index, raw) = fit.problem, fit.trained, _rows_and_outputs(fit)
-    criterion, rows = problem.criterion(fit.tail), problem.sample.rows
-    shifts = level_xi(criterion, raw, rows[index], _thinned(prior, fit, index))
-    trained = replace(trained, networks=trained.networks.with_last_changed(1, shifts))
-    shape = replace(fit.shape, start=fit.shape.start + shifts)
-    return replace(fit, shape=shape, trained=trained)
-
-
-def _tail_fits(fit: DensityFit, tails: list[Tail], prior: Prior) -> list[TailFit]:
-    """Survey the tails, unless the bulk was trained with the only one."""
-    if fit.tail:
-        return [TailFit(fit.tail, _levelled(fit, prior).shape.start, 0.0)]
-    return _survey(fit, tails, prior)
-
-
-def _amplified(fit: DensityFit) -> DensityFit:
-    """Stretch the variation of xi as far as held-out rows ask: training shrinks it."""
-    problem, trained, xi = fit.problem, fit.trained, fit.problem.outputs.xi
-    raw = trained.outputs(problem.sample.inputs, trained.held)
-    rows, level = problem.sample.rows[trained.held], raw[:, xi].mean(axis=0)
-    apart, costs = raw[:, xi] - level, {}
-    for steps, factor in enumerate((1.0, 1.3, 1.7, 2.2)):
-        raw[:, xi] = level + factor * apart
-        losses = problem.criterion(fit.tail).of_rows(raw, rows)
-        costs[factor] = np.nan_to_num(losses @ rows["weight"], nan=np.inf) + steps / 2
-    factor = min(costs, key=costs.__getitem__)
-    networks = trained.networks.with_last_changed(factor, (1 - factor) * level)
-    return replace(fit, trained=replace(trained, networks=networks))
-
-
-def _train(fit: DensityFit, tail: Tail, shape: Shape, prior: Prior) -> DensityFit:
-    """Go on with this tail. Unless xi is to vary, little is left to learn."""
-    options = fit.options
-    if shape.freedom == "varying":  # few rows speak about xi, so its gains are small
-        options = replace(options, recipe=replace(options.recipe, min_gain=2e-4))
-    else:
-        options = replace(
-            options,
-            patience=options.finishing_patience,
-            learning_rate=options.learning_rate / 3,
-        )
-    found = fit_density(fit.problem, options, shape, tail, fit.trained)
-    if shape.freedom == "varying" and not found.trained.diverged:
-        found = _amplified(found)
-    return _levelled(replace(found, options=fit.options), prior)
-
-
-def _held_losses(fit: DensityFit) -> Floats:
-    sample, held = fit.problem.sample, fit.trained.held
-    raw = fit.trained.outputs(sample.inputs, held)
-    return fit.problem.criterion(fit.tail).of_rows(raw, sample.rows[held])
-
-
-def _for_logs(fit: DensityFit, tail_fit: TailFit) -> TailFit:
-    """Keep each row's Pareto index near a typical row's, or below 1."""
-    problem, blend = fit.problem, tail_fit.tail.blend
-    rows = np.arange(len(problem.sample.rows))[some_rows(len(problem.sample.rows), 500)]
-    decoded = problem.outputs.decode(fit.trained.outputs(problem.sample.inputs, rows))
-    mixture, unit = problem.outputs.mixture(decoded), problem.sample.rows["unit"][rows]
-    bulk = SplineDistribution(problem.basis.standard_knots, mixture)
-    width = (bulk.ppf(blend.p_b) - bulk.ppf(blend.p_a)) * unit
-    steepest = max(_STEEPER * float(np.median(width)) / blend.hazard, _FINITE_MEAN)
-    return replace(tail_fit, tail=replace(tail_fit.tail, steepest=steepest))
-
-
-def _constancy(fit: DensityFit, tail_fit: TailFit) -> float:
-    """Return a p-value: does the rows' pull on xi follow an input, or the bulk?"""
-    problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
-    rows, outputs = problem.sample.rows[index], problem.outputs
-    criterion, raw[:, outputs.xi] = problem.criterion(tail_fit.tail), tail_fit.start
-    least = 1.0
-    for pull in criterion.gradients(raw, rows)[:, outputs.xi].T:
-        speak = np.flatnonzero(pull)
-        if len(speak) < _LEAST_ROWS:
-            continue
-        inputs, own = problem.sample.inputs[index[speak]], pull[speak, None]
-        design = np.hstack([inputs, raw[speak, outputs.bump]])
-        terms = (design - design.mean(axis=0)) * (own - own.mean())
-        z = terms.sum(axis=0) / np.sqrt(np.sum(terms**2, axis=0) + 1e-300)
-        least = min(least, 2 * stats.norm.sf(np.abs(z).max()) * len(z))
-    return least
-
-
-def _aim(fit: DensityFit, freedom: str) -> float:
-    """Return the level to take among those that the data cannot tell apart.
-
-    The lowest leaves most rows for xi. But the log of a Pareto tail is exponential only
-    far out; and where x reshapes the whole density, one xi cannot serve far in.
-    """
-    least = 0.9 if freedom == "zero" else 0.0
-    reshaped = min(1 - 100 / fit.options.n_rows, 0.95) * (fit.trained.gain > _RESHAPED)
-    return max(least, reshaped)
-
-
-def _as_given(fit: DensityFit, plan: Plan) -> DensityFit:
-    """Train the only tail, as the published recipe does."""
-    if fit.tail:
-        return fit
+def as_given(bulk: DensityFit, plan: Plan) -> DensityFit:
+    """Train the only tail, if there is one, as the published recipe does."""
+    if bulk.tail or bulk.trained.diverged or not plan.tails:
+        return bulk
     shape = _shape(plan, plan.freedoms[0])
-    return fit_density(fit.problem, fit.options, shape, plan.tails[0], fit.trained)
+    return fit_density(bulk.problem, bulk.options, shape, plan.tails[0], bulk.trained)
 
 
-def choose(fit: DensityFit, plan: Plan, run: Run) -> tuple[DensityFit, list[float]]:
-    """Return the bulk with its best tail, and the p_a that the data do not rule out."""
-    prior, (freedom, *freer) = Prior(), plan.freedoms
-    if not fit.problem.outputs.structured:
-        return _as_given(fit, plan), [plan.tails[0].blend.p_a]
-    fitted = _tail_fits(fit, plan.tails, prior)
-    least = min(tail_fit.cost for tail_fit in fitted)
-    plausible = [tail_fit for tail_fit in fitted if tail_fit.cost < least + _MARGIN]
-    aim = _aim(fit, freedom)
-    tail_fit = min(plausible, key=lambda tail_fit: abs(tail_fit.tail.blend.p_a - aim))
-    if freedom == "zero":
-        tail_fit = _for_logs(fit, tail_fit)
-    # One xi for rows that need several misfits most at low levels, which is also where
-    # its variation shows best.
-    low = next(own for own in fitted if own.cost < least + _MARGIN_TO_VARY)
-    candidates, errors = [(tail_fit, freedom)], _CLEAR
-    if freedom == "varying" and low is not tail_fit:
-        candidates.insert(0, (low, freedom))
-    elif freer == ["varying"] and (chance := _constancy(fit, low)) < _WORTH_TRYING:
-        candidates.append((low, "varying"))
-        errors = _CLEAR * (chance > _CONVINCING)
-    elif freer == ["constant"]:
-        candidates.append((tail_fit, "constant"))
-        errors = _CLEAR / 2  # a likelihood ratio test of one parameter, at about 7%
-    best, *others = run(
-        [
-            partial(_train, fit, own.tail, _shape(plan, freedom, own.start), prior)
-            for own, freedom in candidates
+@dataclass(frozen=True)
+class Tails:
+    """Fits the candidates for the tail of one bulk."""
+
+    bulk: DensityFit
+    plan: Plan
+    prior: Prior = Prior()
+
+    def _thinned_prior(self, rows: Rows) -> Prior:
+        """Weaken the prior as the rows are thinned, so that its share is the same."""
+        share = (
+            self.bulk.problem.sample.rows["weight"][rows].sum()
+            / self.bulk.options.n_rows
+        )
+        return replace(self.prior, strength=self.prior.strength * share)
+
+    def thresholds(self, tails: list[Tail]) -> list[Threshold]:
+        """Fit a constant xi for each tail, from the lowest up, out of fold.
+
+        Below the lowest level all are the same bulk, so their losses differ as those
+        of a likelihood censored there would.
+        """
+        problem, (index, raw) = self.bulk.problem, _rows_and_outputs(self.bulk)
+        sample, n = problem.sample, problem.basis.effective_rows
+        rows = sample.rows[index]
+        places: Rows = np.arange(len(index))
+        plain = problem.criterion(None).of_rows(raw, rows)
+        per_weight = n / rows["weight"][is_continuous(rows)].sum()
+        prior, found = self._thinned_prior(index), list[Threshold]()
+        for tail in tails:
+            criterion = problem.criterion(tail)
+            # Rows that this blend leaves alone, the higher ones leave alone too.
+            above = np.abs(criterion.of_rows(raw, rows) - plain) > 1e-9
+            raw, rows = raw[above], rows[above]
+            plain, places = plain[above], places[above]
+            known = rows["weight"][np.isfinite(rows["high"])].sum() * per_weight
+            if found and min(known, (1 - tail.blend.p_a) * n) < rules.ROWS_ABOVE:
+                break
+            losses, raw_xi = np.zeros(len(index)), self.bulk.shape.start
+            if len(rows):
+                shifts = level_xi(criterion, raw, rows, prior)
+                losses[places] = criterion.of_rows(raw, rows) - plain
+                # A bulk that was trained with its only tail goes on from its own xi.
+                raw_xi = (
+                    raw_xi + shifts
+                    if self.bulk.tail
+                    else raw[0, problem.outputs.xi].copy()
+                )
+            found.append(Threshold(tail, raw_xi, HeldOut.at(sample, index, losses)))
+        return found
+
+    def _preferred(self, thresholds: list[Threshold]) -> Threshold:
+        """Choose among thresholds that the data cannot tell apart.
+
+        The lowest leaves most rows for xi. But the log of a Pareto tail is exponential
+        only far out; and where x reshapes the density, one GP cannot serve far in.
+        """
+        far_out = (
+            self.plan.freedoms[0] == "zero" or self.bulk.trained.gain > rules.RESHAPED
+        )
+        aim = rules.HIGH_LEVEL if far_out else 0.0
+        return min(thresholds, key=lambda threshold: abs(threshold.level - aim))
+
+    def _tempered(self, tail: Tail) -> Tail:
+        """Keep each row's Pareto index near a typical row's, or below 1."""
+        problem, blend = self.bulk.problem, tail.blend
+        rows, raw = _rows_and_outputs(self.bulk, 500)
+        mixture = problem.outputs.mixture(problem.outputs.decode(raw))
+        spline = SplineDistribution(problem.basis.standard_knots, mixture)
+        width = spline.ppf(blend.p_b) - spline.ppf(blend.p_a)
+        typical = np.median(width * problem.sample.rows["unit"][rows]) / blend.hazard
+        return replace(
+            tail, steepest=max(rules.STEEPER * float(typical), rules.STEEPEST)
+        )
+
+    def _levelled(self, fit: DensityFit) -> DensityFit:
+        """Return the fit with xi at its best level."""
+        if fit.shape.freedom == "zero" or fit.trained.diverged:
+            return fit
+        (index, raw), criterion = (
+            _rows_and_outputs(fit),
+            fit.problem.criterion(fit.tail),
+        )
+        rows = fit.problem.sample.rows[index]
+        shifts = level_xi(criterion, raw, rows, self._thinned_prior(index))
+        networks = fit.trained.networks.with_last_shifted(shifts)
+        return replace(fit, trained=replace(fit.trained, networks=networks))
+
+    def _train(self, threshold: Threshold, freedom: str) -> Blended:
+        """Go on with this tail. Unless xi is to vary, little is left to learn."""
+        bulk, tail, options = self.bulk, threshold.tail, self.bulk.options
+        if self.plan.freedoms[0] == "zero":
+            tail = self._tempered(tail)
+        options = replace(
+            options, learning_rate=options.learning_rate / rules.FINISHING
+        )
+        if freedom != "varying":
+            options = replace(options, patience=options.finishing_patience)
+        else:
+            options = replace(
+                options, recipe=replace(options.recipe, min_gain=rules.GAIN_OF_XI)
+            )
+        shape = _shape(self.plan, freedom, threshold.raw_xi)
+        fit = fit_density(bulk.problem, options, shape, tail, bulk.trained)
+        return Blended(self._levelled(replace(fit, options=bulk.options)))
+
+    def shapes(self, thresholds: list[Threshold]) -> list[Callable[[], Blended]]:
+        """Return a task for each freedom that xi may have, from the least up.
+
+        One xi for rows that need several misfits most at the lowest level, which is
+        also where its variation shows best. So a varying xi is tried there.
+        """
+        lowest, preferred = thresholds[0], self._preferred(unbeaten(thresholds))
+        pairs = [
+            (lowest if own == "varying" else preferred, own)
+            for own in self.plan.freedoms
         ]
-    )
-    for other in others:
-        losses = map(_held_losses, (best, other))
-        found = gain_at(fit.problem.sample, best.trained.held, *losses)
-        if found.is_clear(errors) and not other.trained.diverged:
-            best = other
-    assert best.tail
-    return best, sorted(
-        {own.blend.p_a for own in (best.tail, *(e.tail for e in plausible))}
-    )
+        if self.plan.freedoms == ["varying"] and preferred is not lowest:
+            pairs.append((preferred, "varying"))
+        return [partial(self._train, *pair) for pair in pairs]
 
+    def redraw(self, choices: Choices) -> DensityFit:
+        """Give a resample a level that the data allow, and a prior of its own.
 
-def redraw(fit: DensityFit, plan: Plan, choices: Choices) -> DensityFit:
-    """Give a resample a level that the data allow, and a prior of its own.
-
-    Resamples that shared one level and one prior would share their bias too.
-    """
-    if not fit.problem.outputs.structured:
-        return _as_given(fit, plan)
-    rng = np.random.default_rng([fit.problem.sample.seed, 4])
-    level = rng.choice(choices.levels)
-    tail = min(plan.tails, key=lambda tail: abs(tail.blend.p_a - level))
-    prior = Prior(centre=rng.normal(Prior.centre, Prior.spread))
-    (tail_fit,) = _tail_fits(fit, [tail], prior)
-    if plan.freedoms[0] == "zero":
-        tail_fit = _for_logs(fit, tail_fit)
-    return _train(fit, tail_fit.tail, _shape(plan, choices.xi, tail_fit.start), prior)
+        Resamples that shared one level and one prior would share their bias too.
+        """
+        rng = np.random.default_rng([self.bulk.problem.sample.seed, 4])
+        level = rng.choice(choices.levels)
+        tail = min(self.plan.tails, key=lambda tail: abs(tail.blend.p_a - level))
+        own = replace(self, prior=Prior(centre=rng.normal(Prior.centre, Prior.spread)))
+        return own._train(own.thresholds([tail])[0], choices.xi).fit

@@ -7,6 +7,7 @@ to three digits. Linear algebra finds them at once, and the networks learn the r
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._inputs.encoding import Inputs
 from .._inputs.summaries import centre_and_scale, some_rows
@@ -30,6 +31,7 @@ class Trend:
     slopes: Floats
     spread: float
     held_out: Floats
+    by_fold: NDArray[np.float32]  # each fold's centre of each row less that, in spreads
 
 
 class _Fold:
@@ -77,8 +79,11 @@ class _Fold:
         self.variance[1:] = np.where(apart, free**2, self.shared)[1:]
 
 
-def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
-    """Fit the rows' centre under a t(4) likelihood, once without each fold."""
+def fit_trend(inputs: Inputs, rows: Records, folds: Rows, idle: list[int]) -> Trend:
+    """Fit the rows' centre under a t(4) likelihood, once without each fold.
+
+    The ``idle`` inputs get no slope.
+    """
     used = np.flatnonzero(is_continuous(rows))
     used = used[some_rows(len(used), _MAX_ROWS)]
     nearest = target_of(rows[used]).nearest()
@@ -87,6 +92,7 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
     own = standardised(rows[used], centre, scale)
     own["weight"] /= own["weight"].mean()
     values = inputs[used].astype(float)
+    values[:, idle] = 0.0
     flags = ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(
         axis=0
     )
@@ -121,8 +127,11 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows) -> Trend:
 
     slopes *= scale
     intercepts, slopes = centre + slopes[:, 0] - slopes[:, 1:] @ means, slopes[:, 1:]
-    held_out = intercepts[folds]
+    spread, held_out = scale * float(np.exp(log_spread)), np.empty(len(rows))
+    by_fold = np.empty((len(fits), len(rows)), np.float32)
     for part, some in chunks(inputs):
-        held_out[part] += np.einsum("ij,ij->i", some, slopes[folds[part]])
-    spread = scale * float(np.exp(log_spread))
-    return Trend(float(intercepts.mean()), slopes.mean(axis=0), spread, held_out)
+        centres = intercepts[:, None] + slopes @ some.T
+        held_out[part] = centres[folds[part], np.arange(len(some))]
+        by_fold[:, part] = (centres - held_out[part]) / spread
+    mean = float(intercepts.mean()), slopes.mean(axis=0)
+    return Trend(*mean, spread, held_out, by_fold)

@@ -10,7 +10,6 @@ from tqdm.auto import tqdm
 from .settings import Hurdle
 
 _MAX_RESTARTS = 8
-_LEAST_STEPS = 120  # before a candidate is given up
 
 
 class StopTraining(Exception):
@@ -54,12 +53,12 @@ class KeepBest(Callback):
         self.hurdle = hurdle
 
     def _is_hopeless(self, net: Any) -> bool:
-        """Gains shrink with each doubling of the run: allow four like the last."""
+        """Gains shrink with each doubling of the run: allow a few like the last."""
         lately = self.trail_[len(self.trail_) // 2] - self.best_
-        hoped = self.start_ - self.best_ + 4 * lately
+        hoped = self.start_ - self.best_ + self.hurdle.hope * lately
         ripe = (
-            len(self.trail_) > max(self.hurdle.epochs, 4)
-            and net.optimizer_.steps >= _LEAST_STEPS
+            len(self.trail_) > self.hurdle.epochs
+            and net.optimizer_.steps >= self.hurdle.steps
         )
         return ripe and hoped < self.hurdle.gain
 

@@ -94,10 +94,8 @@ class DensityFit:
 def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[Layout]:
     """Return the heads in the order of `Outputs`."""
     recipe, outputs, sample = options.recipe, problem.outputs, problem.sample
-    splits = sample.splits(options, np.random.default_rng(sample.seed))
     # Each network starts at the marginal that has not seen its held-out rows.
-    own = [np.bincount(sample.folds.numbers[held]).argmax() for _, held in splits]
-    start = problem.starts()[own]
+    start = problem.starts()[sample.own_folds(options)]
     K, decay = len(outputs.scores), recipe.output_decay
     heads = [Head(np.eye(K))]
     if outputs.structured:

@@ -35,9 +35,17 @@ class PlainPass:
         self.theta = torch.from_numpy(theta)
         self.rows = np.empty((len(module), size), ROW)
 
+    def _offset(self, index: Rows) -> None:
+        """Take the sample's offsets from the batch's y."""
+        if self.sample.offsets is not None:
+            offsets = np.take_along_axis(self.sample.offsets, index, axis=1)
+            for name in ("low", "high", "above"):
+                self.rows[name] -= offsets
+
     def _losses(self, index: Rows) -> torch.Tensor:
         self.module.theta.detach().copy_(self.theta)
         self.rows[:] = self.sample.rows[index]
+        self._offset(index)
         inputs = torch.from_numpy(self.sample.inputs[index]).to(
             self.module.theta.device
         )
@@ -130,6 +138,7 @@ class FusedPass(PlainPass):
             where = index, own.columns, own.inputs, self.rows
             step_kernels.gather(sample.inputs, sample.rows, *where)
             own.forward()
+        self._offset(index)
         return self.outputs[0] if len(self.outputs) == 1 else np.hstack(self.outputs)
 
     def losses(self, index: Rows) -> Floats:

@@ -9,11 +9,9 @@ import numpy as np
 from .._inputs.encoding import Inputs
 from .._inputs.folds import Folds, validation_splits
 from .._model.network import Networks
-from ..distributions._numerics import Floats, Mask, Rows
+from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
 from .rows import Records
-
-_USED = 0.2  # the norm of a column, over the largest
 
 
 @dataclass(frozen=True)
@@ -95,6 +93,14 @@ class Sample:
     folds: Folds
     seed: int
     emphasis: Floats | None = None  # a factor on the penalty of each column
+    offsets: Any = None  # (E, n): what each network takes from the rows' y
+
+    def own_folds(self, options: Options) -> Rows:
+        """Return for each network the fold in which most of its held-out rows lie."""
+        splits = self.splits(options, np.random.default_rng(self.seed))
+        return np.array(
+            [np.bincount(self.folds.numbers[held]).argmax() for _, held in splits]
+        )
 
     def splits(self, options: Options, rng: Any) -> list[tuple[Rows, Rows]]:
         """Return each network's training and held-out rows; ``rng`` has our seed."""
@@ -104,10 +110,16 @@ class Sample:
 
 @dataclass(frozen=True)
 class Hurdle:
-    """The fall in loss below which a run is of no use, and the epochs that it gets."""
+    """The fall in loss below which a run is of no use.
+
+    After so many ``epochs`` and ``steps``, a run stops if it would not get there with
+    ``hope`` more falls like that of its last half.
+    """
 
     gain: float = 0.0
     epochs: int = 0
+    steps: int = 0
+    hope: float = 0.0
 
 
 NO_HURDLE = Hurdle()
@@ -128,16 +140,11 @@ class Trained:
     held: Rows  # the rows on which training was validated, in order
     losses: Floats  # ... and their losses
 
-    def used_columns(self, owners: Rows) -> Mask:
-        """Tell which of the user's columns the networks rely on."""
+    def column_norms(self, owners: Rows) -> Floats:
+        """Return the norm of the weights of each user's column, over the largest."""
         first = self.networks.branches[0].layers[0]
         norms = np.sqrt(np.bincount(owners, np.square(first).sum(axis=2).mean(axis=0)))
-        return norms > _USED * norms.max()
-
-    @property
-    def hurdle(self) -> Hurdle:
-        """What a run with other settings has to beat. A slow task takes it long too."""
-        return Hurdle(self.gain, len(self.history) // 3)
+        return norms / (norms.max() or 1.0)
 
     def outputs(self, inputs: Inputs, rows: Rows) -> Floats:
         """Return the outputs for some training rows, out of fold where possible."""

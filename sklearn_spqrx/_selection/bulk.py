@@ -1,0 +1,166 @@
+"""The candidates for the bulk of the density, and the ladder that they climb."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._model.density import Choices
+from .._training.density import DensityFit, fit_density
+from .._training.settings import NO_HURDLE, Hurdle, Sample, Tail, Trained
+from . import location_scale, rules
+from .evidence import HeldOut, pick
+from .location_scale import LocationScaleFit
+from .plan import Plan
+from .standardisation import Standardisation
+from .tail import first_tail
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """A standardisation, networks for its density, and their rung of the ladder."""
+
+    scaling: Standardisation
+    fit: DensityFit
+    rung: int
+
+    @property
+    def trained(self) -> Trained:
+        return self.fit.trained
+
+    @property
+    def runs(self) -> list[Trained]:
+        earlier = self.scaling.trained
+        return [earlier, self.trained] if earlier else [self.trained]
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        trained = self.trained
+        losses = self.scaling.whole.in_terms_of_y(trained.losses, trained.held)
+        return HeldOut.at(
+            self.fit.problem.sample, trained.held, losses, trained.diverged
+        )
+
+    @property
+    def loss(self) -> float:
+        """The mean held-out loss, on the same rows as a standardisation's."""
+        return (
+            np.inf if self.trained.diverged else self.scaling.loss - self.trained.gain
+        )
+
+    def choices(self, plausible: list[Tail]) -> Choices:
+        """Return what was chosen; the data do not rule out the ``plausible`` tails."""
+        placed = self.scaling.fit
+        return Choices(
+            self.scaling.form,
+            on_logs=placed is not None and placed.origin is not None,
+            placement_rung=placed.rung if placed else 0,
+            density_rung=self.rung,
+            xi=self.fit.shape.freedom,
+            levels=sorted(
+                {own.blend.p_a for own in (*plausible, self.fit.tail) if own}
+            ),
+        )
+
+
+def hurdle_of(gain: float, epochs_below: int = 0) -> Hurdle:
+    """Return what a run has to gain. What was slow a rung below is slow again."""
+    epochs = max(int(epochs_below * rules.SHARE_OF_EPOCHS), rules.LEAST_EPOCHS)
+    return Hurdle(gain, epochs, rules.LEAST_STEPS, rules.HOPE)
+
+
+Climber = TypeVar("Climber", Bulk, Standardisation)
+
+
+@dataclass(frozen=True)
+class Bulks:
+    """Fits the candidates for one sample. A ``rival`` is a loss that they must beat."""
+
+    sample: Sample
+    plan: Plan
+
+    def trends(self) -> list[Callable[[], Standardisation]]:
+        """Return a task for the linear trend of y, and of its log if y has a floor."""
+        if self.plan.forms == [None]:
+            return []
+        extended, plan = location_scale.with_squares(self.sample), self.plan
+
+        def trend(on_logs: bool) -> Standardisation:
+            fit = location_scale.fit_linear(extended, plan, on_logs)
+            return Standardisation(self.sample, plan, plan.forms[-1], fit)
+
+        links = [False, True] if np.isfinite(plan.bounds[0]) else [False]
+        return [partial(trend, on_logs) for on_logs in links]
+
+    def _in_best_form(self, fit: LocationScaleFit) -> Standardisation:
+        forms = [form for form in self.plan.forms if form]
+        return pick([Standardisation(self.sample, self.plan, f, fit) for f in forms])
+
+    def location_scale(self, trend: Standardisation, rival: float) -> Standardisation:
+        """Train networks on the first rung for what a linear trend leaves."""
+        assert trend.fit
+        hurdle = hurdle_of(trend.loss - rival)
+        return self._in_best_form(trend.fit.with_networks(self.plan.rungs, 0, hurdle))
+
+    def _density(
+        self, scaling: Standardisation, rung: int, hurdle: Hurdle, sample: Sample
+    ) -> Bulk:
+        plan, options = self.plan, self.plan.rungs[rung]
+        problem = replace(scaling.whole.problem, sample=sample)
+        first = replace(options, **plan.pretraining) if plan.pretrain else options
+        fit = fit_density(problem, first, *first_tail(plan), hurdle=hurdle)
+        return Bulk(scaling, replace(fit, options=options), rung)
+
+    def density(self, scaling: Standardisation, rival: float) -> Bulk:
+        """Train networks on the first rung for the density of standardised y."""
+        hurdle = hurdle_of(scaling.loss - rival)
+        return self._density(scaling, 0, hurdle, scaling.whole.problem.sample)
+
+    def _eased(self, sample: Sample, below: Trained, rung: int) -> Sample:
+        """Weaken the prior only for the columns that the rung ``below`` relied on."""
+        used = below.column_norms(sample.owners) > rules.USED
+        used |= below.gain < rules.LEAST_GAIN
+        emphasis = np.where(used, 1.0, 1 / self.plan.rungs[rung].alpha)
+        return replace(sample, emphasis=emphasis)
+
+    def _on_rung(self, below: Any, rung: int) -> Any:
+        """Fit the networks of a bulk, or of a location and scale, on a higher rung."""
+        trained = below.trained
+        hurdle = hurdle_of(trained.gain, len(trained.history))
+        if isinstance(below, Bulk):
+            sample = self._eased(below.scaling.whole.problem.sample, trained, rung)
+            return self._density(below.scaling, rung, hurdle, sample)
+        fit = replace(below.fit, sample=self._eased(below.fit.sample, trained, rung))
+        return self._in_best_form(fit.with_networks(self.plan.rungs, rung, hurdle))
+
+    def climb(self, best: Climber, rival: float) -> Climber:
+        """Weaken the priors and widen the networks, rung by rung, while that wins.
+
+        Each rung gains less than the last, so a rival that is far ahead stays ahead.
+        A density that found little stays, unless it is the only way to learn from X.
+        """
+        assert best.trained
+        gained = best.trained.gain
+        is_spare = isinstance(best, Bulk) and self.plan.forms != [None]
+        if is_spare and gained < rules.RESHAPED:
+            return best
+        for rung in range(1, len(self.plan.rungs)):
+            if best.loss - rival > rules.RESHAPED + rules.REACH * gained:
+                break
+            below, best = best, pick([best, self._on_rung(best, rung)])
+            if not (gained := below.loss - best.loss) > rules.LEAST_GAIN:
+                break
+        return best
+
+    def repeat(self, choices: Choices, plain: Standardisation) -> Bulk:
+        """Fit what an earlier search chose."""
+        scaling, plan = plain, self.plan
+        if choices.form:
+            trend = self.trends()[-1 if choices.on_logs else 0]().fit
+            assert trend
+            fit = trend.with_networks(plan.rungs, choices.placement_rung, NO_HURDLE)
+            scaling = Standardisation(self.sample, plan, choices.form, fit)
+        sample = scaling.whole.problem.sample
+        return self._density(scaling, choices.density_rung, NO_HURDLE, sample)

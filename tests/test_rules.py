@@ -1,0 +1,172 @@
+"""Each rule of the search does what it is there for, and none hides from the count."""
+
+import ast
+import re
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import ablation
+import numpy as np
+import pytest
+from helpers import quick
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, datasets
+from sklearn_spqrx._inputs.folds import Folds
+from sklearn_spqrx._selection import rules, search
+from sklearn_spqrx._selection.evidence import HeldOut, pick, unbeaten
+from sklearn_spqrx._selection.marginal import _Smoothed
+from sklearn_spqrx._selection.tail import Tails
+from sklearn_spqrx._training.net import StackedNet
+
+METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text("utf-8")
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """Each net that is trained, with the thread that trains it."""
+    found, fit = [], StackedNet.partial_fit
+
+    def recorded(net, stack):
+        net.stack, net.thread = stack, threading.get_ident()
+        net.kind = type(net.criterion_).__name__.removesuffix("Loss")
+        if getattr(net.criterion_, "tail", None):
+            net.kind = "Tail"
+        found.append(net)
+        return fit(net, stack)
+
+    monkeypatch.setattr(StackedNet, "partial_fit", recorded)
+    return found
+
+
+def sharp(n=400, noise=0.02, seed=0):
+    """A wave in the product of the first two of four columns."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n, 4))
+    return X, np.sin(7 * X[:, 0] * X[:, 1]) + noise * rng.normal(size=n)
+
+
+def test_at_most_22_numbers_steer_the_search():
+    assert len([name for name in vars(rules) if name.isupper()]) <= 22
+    for name in ("search", "evidence", "bulk", "tail", "standardisation"):
+        tree = ast.parse(Path(search.__file__).with_stem(name).read_text("utf-8"))
+        floats = {
+            node.value
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Constant) and isinstance(node.value, float)
+        }
+        assert floats <= {0.0, 1.0, 1e-9, 1e6}, name  # the last two for 0 and infinity
+
+
+def test_the_docs_give_the_worth_of_every_rule():
+    assert set(ablation.OFF) <= set(re.findall(r"^\| ([\w ]+) \|", METHOD, re.M))
+
+
+def test_the_plainest_candidate_stays_unless_it_is_beaten():
+    noise = stats.zscore(np.random.default_rng(0).normal(size=10_000))  # error: 0.01
+
+    def candidates(*losses):
+        rows = np.ones(10_000), Folds.draw(10_000, None, 0)
+        return [_Smoothed(i, HeldOut(own, *rows)) for i, own in enumerate(losses)]
+
+    assert pick(candidates(0 * noise, noise - 0.009)).mixtures == 0
+    assert pick(candidates(0 * noise, noise - 0.011)).mixtures == 1
+    assert pick(candidates(noise, noise - 0.0002)).mixtures == 0  # 2 in all
+    assert pick(candidates(noise, noise - 0.0004)).mixtures == 1
+    found = unbeaten(candidates(0 * noise, noise - 0.1, 2 * noise - 0.105))
+    assert [one.mixtures for one in found] == [1, 2]
+
+
+def test_n_jobs_trains_candidates_in_other_threads(small, runs):
+    here, expected = threading.get_ident(), quick().fit(*small).predict(small[0])
+    assert {net.thread for net in runs} == {here}
+    assert_array_equal(quick(n_jobs=2).fit(*small).predict(small[0]), expected)
+    assert {net.thread for net in runs} > {here}
+
+
+def test_resamples_draw_their_own_level_and_prior(monkeypatch):
+    priors, train = [], Tails._train
+    monkeypatch.setattr(
+        Tails,
+        "_train",
+        lambda own, *a: priors.append(own.prior.centre) or train(own, *a),
+    )
+    y = stats.genpareto(0.2).rvs(1500, random_state=0)  # every level is right
+    boot = BootstrapRegressor(quick(), n_resamples=20, random_state=0)
+    levels = {model.p_a_ for model in boot.fit(np.ones((1500, 1)), y).estimators_}
+    assert len(levels) > 2
+    assert levels <= set(boot.estimator_.model_.choices.levels)
+    assert np.std(priors[-20:]) == pytest.approx(0.3, rel=0.4)
+
+
+def test_higher_rungs_ease_only_the_columns_in_use(runs):
+    SPQRRegressor(location_scale="both", random_state=0).fit(*sharp())
+    second = next(net for net in runs if net.options.alpha == 0.2)
+    assert_array_equal(second.stack.sample.emphasis, [1, 1, 5, 5])
+    density = next(net for net in runs if net.kind == "Density")
+    assert_array_equal(density.stack.sample.emphasis, [0.1, 0.1, 1, 1])
+
+
+def test_a_candidate_that_is_far_behind_is_given_up_and_does_not_climb(runs):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 2))
+    y = X[:, 0] + 0.003 * rng.normal(size=1000)
+    SPQRRegressor(location_scale=None, alpha=1, random_state=0).fit(X, y)
+    SPQRRegressor(random_state=0).fit(X, y)
+    alone, plain, mapped = (net for net in runs if net.kind == "Density")
+    assert len(plain.history) < len(alone.history) / 2
+    assert mapped.options.alpha == 1
+
+
+def test_a_density_that_finds_nothing_climbs_only_if_it_is_alone(runs):
+    X, y = np.random.default_rng(0).normal(size=(2, 500, 1))
+    for form, expected in (("auto", {1}), (None, {1, 0.2})):
+        runs.clear()
+        SPQRRegressor(location_scale=form, random_state=0).fit(X, y[:, 0])
+        assert {net.options.alpha for net in runs if net.kind == "Density"} == expected
+
+
+def test_intervals_of_a_sharp_signal_fit_the_mean_of_the_networks():
+    """The errors of single networks, and the folds' trends, outweigh the noise."""
+    model = SPQRRegressor(location_scale="both", alpha=0.2, random_state=0)
+    (X, y), fitted = sharp(4000, 0.001, seed=1), model.fit(*sharp(noise=0.001)).model_
+    low, high = model.predict(X, [0.25, 0.75]).T
+    assert np.mean((low < y) & (y < high)) == pytest.approx(0.5, abs=0.08)
+    score, single = model.score(X, y), replace(fitted.placement, narrowing=1.0)
+    model.model_ = replace(fitted, placement=single)
+    assert score > model.score(X, y) + 0.01
+
+
+def test_squares_find_a_bowl_among_idle_columns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2150, 8))
+    y = X[:, 0] ** 2 + 0.2 * rng.normal(size=2150)
+    model = SPQRRegressor(alpha=1, location_scale="both", random_state=0)
+    found = model.fit(X[:150], y[:150]).predict(X[150:])
+    assert np.median(np.abs(found - X[150:, 0] ** 2)) < 0.08
+
+
+def test_a_density_that_x_reshapes_needs_no_map_and_blends_high():
+    data = datasets.make_lognormal(1000, random_state=1002)
+    model = SPQRxRegressor(random_state=0).fit(data.data, data.target)
+    assert model.location_scale_ is None
+    assert model.p_a_ >= 0.8 > min(model.model_.choices.levels)
+
+
+def test_the_tail_is_finished_gently(small, runs):
+    quick(patience="auto", learning_rate=0.03).fit(*small)
+    bulk, (constant, varying) = runs[0], (net for net in runs if net.kind == "Tail")
+    assert constant.lr == varying.lr == pytest.approx(0.01)
+    assert constant.options.patience < bulk.options.patience == varying.options.patience
+
+
+def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((3000, 1)) < 0.1)
+    y = np.exp(np.where(X[:, 0], 3, 0.3) * rng.normal(size=3000))  # log-normal
+    model = SPQRxRegressor(y_transform="log", p_a=0.6, xi_range="auto", random_state=0)
+    dist = model.fit(X, y).predict_distribution([[0], [1]])
+    assert dist.xi[1] < dist.xi[0] - 0.2
+    assert np.isfinite(dist.mean()).all()
