@@ -58,7 +58,8 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "levels": (rules, {"ROWS_ABOVE": np.inf}),
     "high level": (rules, {"HIGH_LEVEL": 0.0}),
     "freer xi": (Tails, {"shapes": lambda self, at: _shapes(self, at)[:1]}),
-    "finishing": (rules, {"FINISHING": 1, "GAIN_OF_XI": 1e-3}),
+    "score test": (Tails, {"_may_vary": lambda self, at: True}),
+    "finishing": (rules, {"FINISHING": 1}),
     "tempering": (rules, {"STEEPEST": np.inf}),
 }
 

@@ -8,7 +8,12 @@ from helpers import quick
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor
+from sklearn_spqrx import (
+    BootstrapRegressor,
+    SPQRRegressor,
+    SPQRxRegressor,
+    censored_target,
+)
 from sklearn_spqrx._inputs.dataset import read_dataset
 from sklearn_spqrx._inputs.features import Waves
 from sklearn_spqrx._inputs.folds import Folds
@@ -108,7 +113,7 @@ def test_each_network_starts_at_the_marginal_of_its_own_fold():
 
 
 def test_sites_draw_no_cosines_when_they_are_groups():
-    X, y, site = sites(60, 30)
+    X, y, site = sites(100, 30)
     found = [
         sum(
             isinstance(one, Waves)
@@ -165,10 +170,25 @@ def copies_of(kind):
         y *= rng.random(400) < 0.15
     elif kind == "rounded":
         y = np.round(10 * y)
+    elif kind == "many times":
+        return X, y, np.append(np.arange(400), np.tile(np.arange(400), 45))
+    elif kind == "a few, many times":
+        return X, y, np.append(np.arange(400), np.tile(np.arange(10), 30))
     return X, y, np.append(np.arange(400), np.arange(60 if kind == "some" else 400))
 
 
-@pytest.mark.parametrize("kind", ["all", "some", "gaps", "mostly zero", "rounded"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "all",
+        "some",
+        "gaps",
+        "mostly zero",
+        "rounded",
+        "many times",
+        "a few, many times",
+    ],
+)
 def test_copies_become_one_row_with_their_weight(kind):
     X, y, rows = copies_of(kind)
     data = read(X[rows], y[rows])
@@ -196,6 +216,46 @@ def test_rows_that_repeat_by_chance_are_independent():
         assert (data.folds.kind, len(data.weight)) == ("rows", 5000)
 
 
+def test_a_class_with_one_value_is_no_copied_row():
+    X, y, rows = copies_of("some")
+    X, y = np.vstack([X[rows], np.zeros((300, 3))]), np.append(y[rows], np.zeros(300))
+    assert len(read(X, y).weight) == 400 + 300
+
+
+def test_losses_that_are_cut_off_at_their_limit_are_no_copies():
+    rng = np.random.default_rng(0)
+    limit, loss = rng.integers(1, 200, 3000) / 100, rng.lognormal(size=3000)
+    y = censored_target(np.minimum(loss, limit), np.where(loss > limit, np.inf, loss))
+    assert read(limit[:, None], y).folds.kind == "rows"
+
+
+def test_three_named_sites_fit_with_a_warning():
+    rng, site = np.random.default_rng(0), np.repeat(np.arange(3), 400)
+    X = np.column_stack([site, rng.normal(size=1200)])
+    y = 3 * site + X[:, 1] + 0.3 * rng.normal(size=1200)
+    with pytest.warns(UserWarning, match="3 groups only"):
+        model = SPQRxRegressor(categorical_features=[0], random_state=0).fit(
+            X, y, groups=site
+        )
+    assert np.corrcoef(model.predict(X), y)[0, 1] > 0.3
+
+
+def test_named_sites_are_judged_as_new_ones():
+    _, y, site = sites(60, 20)
+    model = SPQRRegressor(categorical_features=[0], random_state=0)
+    check = model.fit(site[:, None], y, groups=site).validation_
+    assert check.score == pytest.approx(check.blind_score, abs=0.15)
+    assert model.score(site[:, None], y) > check.score + 1
+
+
+def test_the_bootstrap_does_not_read_rows_of_weight_zero(small):
+    X, weight = np.array(small[0]), 1.0 * (np.arange(300) >= 5)
+    X[:5] = np.inf
+    boot = BootstrapRegressor(quick(), n_resamples=2, random_state=0)
+    assert not boot.fit(X, small[1], weight).failures_
+
+
+@pytest.mark.filterwarnings("ignore:groups has 2 groups")
 def test_validation_says_what_was_held_out(fitted):
     X, y, rows = copies_of("all")
     assert fitted.validation_.held_out == "rows"

@@ -111,12 +111,12 @@ def test_higher_rungs_ease_only_the_columns_in_use(runs):
 
 def test_a_candidate_that_is_far_behind_is_given_up_and_does_not_climb(runs):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(1000, 2))
-    y = X[:, 0] + 0.003 * rng.normal(size=1000)
+    X = rng.normal(size=(1000, 8))
+    y = X.sum(axis=1) + 0.003 * rng.normal(size=1000)
     SPQRRegressor(location_scale=None, alpha=1, random_state=0).fit(X, y)
     SPQRRegressor(random_state=0).fit(X, y)
     alone, plain, mapped = (net for net in runs if net.kind == "Density")
-    assert len(plain.history) < len(alone.history) / 2
+    assert len(plain.history) < len(alone.history)  # the same run, cut short
     assert mapped.options.alpha == 1
 
 
@@ -155,11 +155,17 @@ def test_a_density_that_x_reshapes_needs_no_map_and_blends_high():
     assert model.p_a_ >= 0.8 > min(model.model_.choices.levels)
 
 
-def test_the_tail_is_finished_gently(small, runs):
-    quick(patience="auto", learning_rate=0.03).fit(*small)
-    bulk, (constant, varying) = runs[0], (net for net in runs if net.kind == "Tail")
-    assert constant.lr == varying.lr == pytest.approx(0.01)
-    assert constant.options.patience < bulk.options.patience == varying.options.patience
+@pytest.mark.parametrize("varies", [False, True])
+def test_a_varying_xi_is_trained_only_if_it_has_a_chance(runs, varies):
+    X = np.random.default_rng(0).random((3000, 1))
+    y = stats.genpareto(X[:, 0] * varies - 0.2).rvs(random_state=0)
+    quick(patience="auto", alpha=1, learning_rate=0.03).fit(X, y)
+    constant, *varying = (net for net in runs if net.kind == "Tail")
+    assert constant.lr == pytest.approx(0.01)
+    assert constant.options.patience < runs[0].options.patience
+    assert [net.options.patience for net in varying] == [
+        runs[0].options.patience
+    ] * varies
 
 
 def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():

@@ -10,7 +10,7 @@ from .._inputs import response
 from .._inputs.checks import check_real
 from .._inputs.dataset import Dataset
 from .._inputs.folds import Folds, renumber
-from .._inputs.summaries import centre_and_scale, effective_rows, weighted_quantiles
+from .._inputs.summaries import centre_and_scale, weighted_quantiles
 from .._inputs.tables import chunks
 from .._inputs.target import Target, exact_values
 from .._model.location_scale import Window
@@ -146,7 +146,9 @@ class DeepGPRegressor(NeuralRegressor):
         xi = self.model_.parameters(some, np.ones(len(some)))[2]
         return (
             found
-            + alerts.thin_tail(effective_rows(data.weight), p_a)
+            + alerts.thin_tail(
+                data.folds.effective_rows((above > 0).astype(float), data.weight), p_a
+            )
             + alerts.xi_at_bound(xi, xi_range)
         )
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from ..distributions._numerics import Floats, Mask, Rows
 from .target import Target
 
-_RARE = 0.1  # a row with fewer partners by chance is evidence if it has one
-_TIMES_CHANCE, _LEAST_ROWS = 4, 10  # "far more often": a factor, and a margin
+_RARE = 0.1  # a row that is less likely to repeat by chance is evidence if it does
+_TIMES_CHANCE, _MARGIN = 4, 8  # "far more often": a factor, and so many distinct rows
+_CLASS = 0.05  # a row that makes up this share of a table stands for a class
 
 
 def _codes(columns: Any) -> Rows:
@@ -57,30 +58,46 @@ class Repeats:
         return _codes([self._x, self._y])
 
     @cached_property
-    def _by_chance(self) -> Floats:
-        """The number of rows that would equal each one, were y shuffled."""
-        return (_sizes(self._x) - 1) * (_sizes(self._y) - 1) / (len(self._y) - 1)
+    def _first(self) -> Rows:
+        """One row of each distinct kind, in the order of their numbers."""
+        return np.unique(self._both, return_index=True)[1]
 
-    def _has_next_value(self) -> Mask:
-        """Tell for each row whether another has its X, and the next larger y."""
-        keys = self._x * (self._y.max() + 2) + self._y
-        return np.isin(keys + 1, keys)
+    @cached_property
+    def _by_chance(self) -> Floats:
+        """How often each distinct row would repeat, if X said nothing about y.
+
+        Its own copies are left out, or many of them would make it look common.
+        """
+        x, counts = self._x[self._first], np.bincount(self._both)
+        elsewhere = _sizes(self._y)[self._first] - counts
+        share = elsewhere / np.maximum(len(self._y) - counts, 1)
+        return share * _sizes(x) * (_sizes(self._x)[self._first] > 1)
+
+    def _has_neighbour(self) -> Mask:
+        """Tell for each distinct row whether another has its X, and the next y."""
+        keys = (self._x * (self._y.max() + 2) + self._y)[self._first]
+        return np.isin(keys + 1, keys) | np.isin(keys - 1, keys)
 
     def copies(self) -> Rows | None:
-        """Return a number that each row shares with its copies; None if there are none.
+        """Return a number that each row shares with its copies; None without copies.
 
-        Where X says much about a rounded y, a shuffle understates chance. Rows of one X
-        then have neighbouring values about as often as equal ones.
+        Where X says much about a rounded y, rows repeat more often than `_by_chance`
+        says. But rows of one X then have neighbouring values about as often.
         """
         if self._x.max() == len(self._x) - 1:
             return None
-        rare, together = self._by_chance < _RARE, _sizes(self._both)
-        chance = max(self._by_chance[rare].sum(), self._has_next_value()[rare].sum())
-        if np.sum(together[rare] > 1) <= _TIMES_CHANCE * chance + _LEAST_ROWS:
+        counts, target = np.bincount(self._both), self.target[self._first]
+        small = counts <= max(_CLASS * len(self._both), 2)
+        # Rows that are cut off at their own limit agree for that reason.
+        rare = small & (self._by_chance < _RARE) & np.isfinite(target.high - target.low)
+        chance = max(self._by_chance[rare].sum(), self._has_neighbour()[rare].sum())
+        if np.sum(counts[rare] > 1) < _TIMES_CHANCE * chance + _MARGIN:
             return None
         # A common value, such as 0, was copied too if no row of that X has another.
-        copied = rare | (together == _sizes(self._x))
-        return _codes([np.where(copied, self._both, -1 - np.arange(len(rare)))])
+        alone = _sizes(self._x[self._first]) == 1
+        copied = rare | (alone & (counts <= counts[rare].max()))
+        own = -1 - np.arange(len(self._both))
+        return _codes([np.where(copied[self._both], self._both, own)])
 
     def alerts(self, sample_weight: Any) -> list[Warning]:
         """Report whole weights on what look like the cells of a frequency table."""
@@ -93,7 +110,7 @@ class Repeats:
             return []
         steps = np.diff(np.unique(self.target.nearest()))
         on_a_grid = len(steps) and np.isclose(np.median(steps), steps.min(), atol=0)
-        if not on_a_grid and self._by_chance.sum() < _LEAST_ROWS:
+        if not on_a_grid and self._by_chance.sum() < _MARGIN:
             return []
         message = (
             "sample_weight looks like counts of equal rows, but weights are no counts: "

@@ -11,7 +11,7 @@ from .checks import check_weights
 from .columns import describe
 from .copies import Repeats
 from .encoding import Encoded, fit_encoding
-from .folds import Folds, check_groups, renumber
+from .folds import Folds, check_groups, group_alerts, renumber
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
@@ -112,5 +112,5 @@ def read_dataset(
         column,
         amounts,
         seed,
-        alerts,
+        alerts + group_alerts(groups),
     )

@@ -44,7 +44,9 @@ def _shrunk_means(codes: Rows, size: int, values: Floats, weight: Floats) -> _Ef
         between = max(np.average(means**2 - error, weights=precision**2), 0.0)
         precision = seen / (between + error)
     kept = between * precision
-    return _Effect(means * kept, kept, np.log1p(between * (1 - kept) / noise) / 2)
+    # With less noise than this, a ratio on the normal scale says little about y's.
+    doubt = np.log1p(between * (1 - kept) / max(noise, between / 100)) / 2
+    return _Effect(means * kept, kept, doubt)
 
 
 @dataclass(frozen=True)

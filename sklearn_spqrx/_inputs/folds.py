@@ -43,6 +43,18 @@ def renumber(groups: Rows) -> Rows:
     return groups
 
 
+def group_alerts(groups: Rows | None) -> list[Warning]:
+    """Report that there are too few groups to learn what carries over to a new one."""
+    if groups is None or groups.max() + 1 >= N_FOLDS:
+        return []
+    message = (
+        f"groups has {groups.max() + 1} groups only. The fit keeps what carries over "
+        "to a new group, and so few can hardly show that: it may miss what X tells. "
+        "Give twenty or more; or, to predict within these groups, leave groups out."
+    )
+    return [UserWarning(message)]
+
+
 def validation_splits(
     n_rows: int, groups: Rows | None, n_splits: int, fraction: float, rng: Any
 ) -> list[tuple[Rows, Rows]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded
-from .._inputs.features import N_WAVES, Feature, Waves
+from .._inputs.features import Feature, Waves
 from .._inputs.folds import Folds
 from .._inputs.summaries import merge_ties, normal_scores, some_rows
 from ..distributions._numerics import Floats
@@ -47,7 +47,7 @@ def with_detail(encoded: Encoded, data: Dataset) -> Encoded:
     weight, folds = data.weight[rows], data.folds[rows]
     columns = set(range(values.shape[1])) - {*data.schema.levels, data.exposure_column}
     found = [_waves(j, values[:, j].astype(float)) for j in sorted(columns)]
-    found = [waves for waves in found if len(waves.points) > N_WAVES]
+    found = [waves for waves in found if len(waves.points) >= rules.DISTINCT_VALUES]
     curved = inputs[:, [len(np.unique(own[:500])) > 2 for own in inputs.T]]
     size = 1 + inputs.shape[1] + curved.shape[1] + rules.SMOOTH_WAVES * len(found)
     if not found or 2 * size > len(weight):

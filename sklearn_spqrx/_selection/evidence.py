@@ -65,5 +65,5 @@ def unbeaten(candidates: Sequence[Judged]) -> list[Judged]:
 
 
 def pick(candidates: Sequence[Judged]) -> Judged:
-    """Return the first that is unbeaten; the plainest stands first."""
+    """Return the first that is unbeaten."""
     return unbeaten(candidates)[0]

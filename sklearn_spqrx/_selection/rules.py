@@ -1,5 +1,7 @@
 """Every hand-set number that steers the choice among candidates.
 
+The candidates themselves, such as the ladder and the blend levels, are listed in
+`_estimators/options.py`; priors and schedules stand with the models that have them.
 `docs/method.md` has the measured worth of each rule. Gains are falls in the mean
 held-out loss of a row, unless they say otherwise.
 """
@@ -35,10 +37,9 @@ SHARE_OF_EPOCHS = 1 / 3
 ROWS_ABOVE = 25
 # The level to take where the lowest will not do: see `Tails._preferred`.
 HIGH_LEVEL = 0.9
-# A run that goes on with the tail divides the learning rate by this, and the patience
-# too unless xi varies. If it does, this gain resets the patience: few rows speak of xi.
+# A run that goes on with the tail divides the learning rate by this, and its patience
+# too. If xi varies it divides the gain that counts instead: few rows speak about xi.
 FINISHING = 3
-GAIN_OF_XI = 2e-4
 # Under a log, a row's Pareto index stays below this factor times a typical row's, or
 # below this value if that is larger, which keeps the mean finite.
 STEEPER = 1.1
@@ -51,7 +52,9 @@ CROWD_RANGE = 0.1
 # Residuals count up to so many spreads in what the mean of the networks gains on one.
 WINSORISED = 3.0
 
-# Fine structure is what the cosines after the first few explain. So many columns get
-# the cosines at most.
+# Fine structure is what the cosines after the first few explain. A column needs so many
+# distinct values for it, or they would learn each year of a record by heart. So many
+# columns get the cosines at most.
 SMOOTH_WAVES = 4
+DISTINCT_VALUES = 64
 DETAILED_COLUMNS = 4

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._model.density import Choices
+from . import rules
 from .bulk import Bulk, Bulks
 from .evidence import pick, unbeaten
 from .plan import Run
@@ -30,9 +31,11 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
     scalings, finalists = found[: len(trends)], found[len(trends) :]
 
     # The better location and scale climb the ladder, and get a density of their own.
+    # They are the plainer model if they leave that density nothing to learn.
     if scalings:
         rival = finalists[0].loss if finalists else np.inf
-        finalists.insert(0, bulks.density(bulks.climb(pick(scalings), rival), rival))
+        placed = bulks.density(bulks.climb(pick(scalings), rival), rival)
+        finalists.insert(0 if placed.trained.gain < rules.LEAST_GAIN else 1, placed)
     rival = min(finalist.loss for finalist in finalists)
     best = pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
     if not plan.chooses_tail or best.trained.diverged:

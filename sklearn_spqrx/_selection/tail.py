@@ -175,21 +175,43 @@ class Tails:
         options = replace(
             options, learning_rate=options.learning_rate / rules.FINISHING
         )
-        if freedom != "varying":
-            options = replace(options, patience=options.finishing_patience)
+        if freedom == "varying":
+            least = options.recipe.min_gain / rules.FINISHING
+            options = replace(options, recipe=replace(options.recipe, min_gain=least))
         else:
-            options = replace(
-                options, recipe=replace(options.recipe, min_gain=rules.GAIN_OF_XI)
-            )
+            options = replace(options, patience=options.finishing_patience)
         shape = _shape(self.plan, freedom, threshold.raw_xi)
         fit = fit_density(bulk.problem, options, shape, tail, bulk.trained)
         return Blended(self._levelled(replace(fit, options=bulk.options)))
+
+    def _may_vary(self, threshold: Threshold) -> bool:
+        """Tell whether the rows' pull on xi follows an input, or the bulk's shape.
+
+        With a score statistic z, a slope on one of d inputs would gain z² / 2 in
+        log-likelihood, of which choosing the input costs log d.
+        """
+        problem, (index, raw) = self.bulk.problem, _rows_and_outputs(self.bulk)
+        raw[:, problem.outputs.xi] = threshold.raw_xi
+        pulls = problem.criterion(threshold.tail).gradients(
+            raw, problem.sample.rows[index]
+        )
+        for pull in pulls[:, problem.outputs.xi].T:
+            if len(speak := np.flatnonzero(pull)) < rules.ROWS_ABOVE:
+                continue
+            inputs, own = problem.sample.inputs[index[speak]], pull[speak, None]
+            design = np.hstack([inputs, raw[speak, problem.outputs.bump]])
+            terms = (design - design.mean(axis=0)) * (own - own.mean())
+            z = terms.sum(axis=0) / (np.linalg.norm(terms, axis=0) + 1e-9)
+            if np.max(z**2) / 2 - np.log(len(z)) > rules.LEAST_TOTAL:
+                return True
+        return False
 
     def shapes(self, thresholds: list[Threshold]) -> list[Callable[[], Blended]]:
         """Return a task for each freedom that xi may have, from the least up.
 
         One xi for rows that need several misfits most at the lowest level, which is
-        also where its variation shows best. So a varying xi is tried there.
+        also where its variation shows best. So a varying xi is tried there, if it
+        has a chance.
         """
         lowest, preferred = thresholds[0], self._preferred(unbeaten(thresholds))
         pairs = [
@@ -198,6 +220,8 @@ class Tails:
         ]
         if self.plan.freedoms == ["varying"] and preferred is not lowest:
             pairs.append((preferred, "varying"))
+        elif self.plan.freedoms[1:] == ["varying"] and not self._may_vary(lowest):
+            pairs.pop()
         return [partial(self._train, *pair) for pair in pairs]
 
     def redraw(self, choices: Choices) -> DensityFit:

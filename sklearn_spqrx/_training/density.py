@@ -94,7 +94,7 @@ class DensityFit:
 def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[Layout]:
     """Return the heads in the order of `Outputs`."""
     recipe, outputs, sample = options.recipe, problem.outputs, problem.sample
-    # Each network starts at the marginal that has not seen its held-out rows.
+    # Each network starts at the marginal without the fold that it holds out.
     start = problem.starts()[sample.own_folds(options)]
     K, decay = len(outputs.scores), recipe.output_decay
     heads = [Head(np.eye(K))]

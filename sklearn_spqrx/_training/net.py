@@ -137,9 +137,11 @@ def train(
             {"phase": phase, **{key: epoch[key] for key in _HISTORY}}
             for epoch in net.history
         ]
-        # Finite losses can diverge too: never better than the start, and far worse.
+        # Finite losses can diverge too: never better than the start, and far worse,
+        # on the training rows as well. Else the networks only overfit.
         near = keep_best.start_ + 1
         lost = not any(epoch["best"] or epoch["valid_loss"] < near for epoch in history)
+        lost = lost and not history[-1]["train_loss"] < near
         theta = net.optimizer_.average.copy()
         return Trained(
             module.export(),

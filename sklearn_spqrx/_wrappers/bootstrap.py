@@ -125,7 +125,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         front, final = unwrap(full)
         given = {name for name, value in metadata.items() if value is not None}
         passed = {name for name in given if reaches(full, final, name)}
-        copies = find_copies(full, X, target)
+        copies = find_copies(full, X, target, weight)
         resampler = Resampler(front, final, X, y, weight, groups, passed, copies)
         batches = _parallel(self.n_jobs)(
             delayed(resampler.fit)(seeds[i : i + _RESAMPLES_PER_TASK])

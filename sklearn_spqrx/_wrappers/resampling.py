@@ -39,12 +39,18 @@ def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     return estimator.set_params(**seeds) if seeds else estimator
 
 
-def find_copies(model: Any, X: Any, target: Target) -> Rows | None:
+def find_copies(model: Any, X: Any, target: Target, weight: Any) -> Rows | None:
     """Return a number that each row shares with its copies, as a fit finds them."""
-    final, X = reach(model, X)
+    rows = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
+    final, X = reach(model, take_rows(X, rows))
     if not isinstance(final, NeuralRegressor):
         return None
-    return Repeats(final.model_.encoding.schema.read(as_table(X)), target).copies()
+    values = final.model_.encoding.schema.read(as_table(X))
+    if (found := Repeats(values, target[rows]).copies()) is None:
+        return None
+    copies = -1 - np.arange(len(target))
+    copies[rows] = found
+    return copies
 
 
 @dataclass(frozen=True)
