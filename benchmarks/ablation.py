@@ -140,7 +140,7 @@ def worth(options: argparse.Namespace) -> None:
     seeds = (
         [first + 1]
         if options.quick
-        else random_tables.seeds_from(first, 80, series=False)
+        else random_tables.seeds_from(first, 60, series=False)
     )
     sets = {"random": [("random", "table", seed) for seed in seeds]}
     if not options.quick:

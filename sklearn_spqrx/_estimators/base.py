@@ -74,10 +74,12 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         y : array-like of shape (n,)
             The response, or for SPQR and SPQRx a `censored_target`.
         sample_weight : array-like of shape (n,), optional
-            Relative weights of the rows in the likelihood; 0 leaves a row out.
+            Relative weights of the rows in the likelihood; 0 leaves a row out. They
+            are no counts of equal rows.
         groups : array-like of shape (n,), optional
             Labels of rows that belong together, such as sites or years. Validation
-            never splits a group, so the model is judged on new groups.
+            never splits a group, so the model is judged on new groups. Copies of a row
+            are kept together without it.
 
         Returns
         -------

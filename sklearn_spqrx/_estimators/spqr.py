@@ -94,9 +94,11 @@ class SPQRRegressor(SplineRegressor):
     ----------
     validation_ : Bunch
         Results on held-out rows: ``score``; ``blind_score``, that of a spline that
-        ignores X but for the exposure; ``coverage`` of the 90% interval; and
-        ``exceedances``, as from `metrics.exceedances`. The same rows steered the fit's
-        choices, so the scores flatter it slightly. A bootstrap's resamples have none.
+        ignores X but for the exposure; ``coverage`` of the 90% interval;
+        ``exceedances``, as from `metrics.exceedances`; and ``held_out``, which says
+        whether single "rows", rows with their "copies" or whole "groups" were held out.
+        The same rows steered the fit's choices, so the scores flatter it slightly. A
+        bootstrap's resamples have none.
     location_scale_ : {None, "scale", "both"}
         The form that the fit used.
     alpha_ : float
