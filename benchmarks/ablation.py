@@ -137,11 +137,7 @@ def measure(data_home: Path | None, *case: Any) -> dict[str, list[float]]:
 def worth(options: argparse.Namespace) -> None:
     """Each figure is the change with the rule switched off: above 0, the rule pays."""
     first, home = harness.TUNING_SEED, Path(options.data_home or ".")
-    seeds = (
-        [first + 1]
-        if options.quick
-        else random_tables.seeds_from(first, 60, series=False)
-    )
+    seeds = random_tables.seeds_from(first, 1 if options.quick else 40, 300, False)
     sets = {"random": [("random", "table", seed) for seed in seeds]}
     if not options.quick:
         sets["paper"] = [("paper", "log-normal", first + i) for i in range(6)]
