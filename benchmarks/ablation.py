@@ -47,7 +47,7 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "ladder": (settings, {"_LADDER": settings._LADDER[:1]}),
     "unused columns": (Bulks, {"_eased": lambda self, sample, *_: sample}),
     "emphasis": (rules, {"EMPHASIS": 1.0}),
-    "reshaped": (rules, {"RESHAPED": -np.inf}),
+    "reshaped": (rules, {"RESHAPED": 0.0}),
     "out of reach": (
         Bulks,
         {"climb": lambda self, best, _: _climb(self, best, np.inf)},
