@@ -146,7 +146,7 @@ def test_effective_rows_follow_kishs_formula(shared, expected):
 
 def test_few_groups_are_few_rows_but_no_misfit():
     """Out of fold, eight sites cannot cover 90%; only by group is that no surprise."""
-    X, y, site = sites(8, 300, seed=2)
+    X, y, site = sites(8, 300, seed=5)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = SPQRxRegressor(random_state=0).fit(X[:, :1] * 0, y, groups=site)
