@@ -136,7 +136,7 @@ def draw(seed: int) -> Table:
         times[-1] += n - times.sum()
     n_fit = len(times)
     total = n_fit + N_FRESH
-    X, extra, groups = _columns(rng, total), {}, None
+    X, extra, groups, in_time = _columns(rng, total), {}, None, {}
     # Rows depend on each other through normal scores, so each one's own law is known.
     latent, loc = rng.normal(size=total), np.zeros(total)
 
@@ -165,6 +165,7 @@ def draw(seed: int) -> Table:
         latent[:n] = signal.lfilter([1], [1, -memory], shocks)
         trend, season = rng.uniform(0.5, 2, 2) * (rng.random(2) < 0.5)
         loc += trend * day / max(n, _YEAR) + season * np.sin(2 * np.pi * day / 365.2425)
+        in_time = {"memory": memory, "trend": trend, "season": season}
 
     # The signals are in units of the noise's robust standard deviation.
     terms = [_term(rng, X) for _ in range(rng.integers(1, 4))]
@@ -211,7 +212,7 @@ def draw(seed: int) -> Table:
         step = _between(rng, 0.03, 0.3) * np.quantile(spread, 0.25)
         recorded = step * (np.floor(recorded / step) + 0.5)
     about = {"rows": len(rows), "columns": frame.shape[1], "structure": structure}
-    about |= {"signal": kinds, "strength": strength, "noise": name}
+    about |= {"signal": kinds, "strength": strength, "noise": name} | in_time
     return Table(
         frame.iloc[rows].reset_index(drop=True),
         recorded,

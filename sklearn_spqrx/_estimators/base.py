@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.checks import check_choice, check_quantiles, check_seed, check_weights
 from .._inputs.dataset import Dataset, read_dataset, read_exposure
+from .._inputs.encoding import Encoded
 from .._inputs.names import check_columns, note_columns
 from .._inputs.schema import check_shape
 from .._inputs.tables import ROWS_PER_CHUNK, as_table, chunks
@@ -24,6 +25,7 @@ from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats
 from ..distributions._transformed import TRANSFORMS
+from .options import check_periods, pilot_options
 
 Self = TypeVar("Self", bound="NeuralRegressor")
 _VALUES_PER_CHUNK = 2**21  # of the encoded rows
@@ -46,12 +48,27 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
     quantile: float
     y_transform: str | None
     categorical_features: Any
+    periodic_features: Any
+    device: Any
     random_state: Any
     model_: DensityModel | PeaksModel
 
     @abstractmethod
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
         """Set the fitted attributes, and return the warnings that the fit deserves."""
+
+    def _encode(
+        self, data: Dataset, refit: Refit, has_trend: bool, shown: set[int]
+    ) -> tuple[Dataset, Encoded, list[Warning]]:
+        """Return the data with their final folds, their inputs, and warnings."""
+        from .._selection.inputs import InputSearch
+
+        periods = check_periods(self.periodic_features, data)
+        options = pilot_options(data.values.shape, self.device)
+        search = InputSearch(data, periods, options, has_trend, shown)
+        if refit.model:
+            return *search.repeat(refit.model.encoding), []
+        return *search.choose(), search.alerts()
 
     def _exposure(self) -> Any:
         """Return the column to which y is proportional, if there is one."""

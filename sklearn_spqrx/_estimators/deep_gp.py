@@ -70,6 +70,7 @@ class DeepGPRegressor(NeuralRegressor):
         y_transform: str | None = None,
         xi_range: tuple[float, float] = (-0.75, 3),
         categorical_features: Any = "from_dtype",
+        periodic_features: Any = None,
         quantile: float = 0.99,
         n_networks: int | str = "auto",
         alpha: float = 1.0,
@@ -89,6 +90,7 @@ class DeepGPRegressor(NeuralRegressor):
         self.y_transform = y_transform
         self.xi_range = xi_range
         self.categorical_features = categorical_features
+        self.periodic_features = periodic_features
         self.quantile = quantile
         self.n_networks = n_networks
         self.alpha = alpha
@@ -102,7 +104,6 @@ class DeepGPRegressor(NeuralRegressor):
         self.random_state = random_state
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
-        from .._selection.detail import with_detail
         from .._training import excess
 
         p_a, xi_range = check_real("p_a", self.p_a, 0, 1), check_xi_range(self.xi_range)
@@ -116,7 +117,7 @@ class DeepGPRegressor(NeuralRegressor):
         z = response.forward(y, self.y_transform)
         centre = float(weighted_quantiles(z, data.weight, p_a))
         _, scale = centre_and_scale(z, data.weight)
-        encoding, inputs, _ = with_detail(data.encode(), data)
+        data, (encoding, inputs, _), found = self._encode(data, refit, False, set())
         rows = make_rows(Target.of((z - centre) / scale), data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
 
@@ -132,7 +133,7 @@ class DeepGPRegressor(NeuralRegressor):
             self.get_params(), sample.inputs.shape, 2, refit.n_networks
         )
         second = excess.fit_excess(sample, options, xi_range)
-        found = alerts.training([first, second], options)
+        found += alerts.training([first, second], options)
 
         self._keep_history(first.history + second.history)
         self.model_ = PeaksModel(

@@ -1,12 +1,16 @@
 """From an estimator's parameters to checked settings, with "auto" resolved."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._inputs.checks import check_choice, check_integer, check_real, is_auto
+from .._inputs.dataset import Dataset
+from .._inputs.folds import N_FOLDS
+from .._inputs.tables import find_column
 from .._model.network import ACTIVATIONS
 from .._selection import rules
 from .._training.settings import RECIPES, Options
@@ -15,6 +19,16 @@ from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 # The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
 _LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.04, 64, 3), (0.01, 128, 3))
 _LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
+_MAX_PILOT_ROWS = 20_000
+_PILOT = {
+    **dict.fromkeys(["n_networks", "n_h", "alpha", "batch_size", "patience"], "auto"),
+    "n_layers": 2,
+    "activation": "silu",
+    "learning_rate": 0.015,
+    "max_epochs": 200,
+    "validation_fraction": 1 / N_FOLDS,
+    "verbose": 0,
+}
 
 
 def _resolve(value: Any, automatic: Any) -> Any:
@@ -112,6 +126,33 @@ def training_options(
         "Lower batch_size, n_h, K or n_networks.",
     )
     return options
+
+
+def pilot_options(shape: tuple[int, int], device: Any) -> Options:
+    """Return the settings of the pilot fit. Tuning does not change the folds."""
+    shape = min(shape[0], _MAX_PILOT_ROWS), shape[1]
+    return training_options({**_PILOT, "device": device}, shape, 2, N_FOLDS, rung=1)
+
+
+def check_periods(periods: Any, data: Dataset) -> dict[int, float]:
+    """Return the period of each column that ``periodic_features`` names."""
+    if periods is None:
+        return {}
+    if not isinstance(periods, Mapping):
+        raise ValueError(
+            "periodic_features must be None or a dict from columns to their periods, "
+            f"such as {{'bearing': 360}}; got {periods!r}."
+        )
+    found = {}
+    for name, period in periods.items():
+        j = find_column(data.labels, name, "periodic_features")
+        if j in data.schema.levels or j == data.exposure_column:
+            raise ValueError(
+                f"periodic_features names {name!r}, which is a category or the "
+                "exposure. Give the column as plain numbers, or leave it out."
+            )
+        found[j] = check_real(f"The period of {name!r} in periodic_features", period, 0)
+    return found
 
 
 def pretraining(params: dict[str, Any]) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """The steps that SPQR and SPQRx share; they differ in `_plan_tail` and `_review`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._inputs.checks import check_choice, check_jobs, is_auto
 from .._inputs.dataset import Dataset
-from .._inputs.encoding import Encoding
+from .._inputs.encoding import Encoded, Encoding
 from .._inputs.response import Response, check_point_masses, prepare_response
 from .._model.density import DensityModel
 from .._model.location_scale import Window
@@ -18,7 +19,7 @@ from .._training.rows import response_rows
 from .._training.settings import Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
-from .options import basis_size, ladder
+from .options import basis_size, check_periods, ladder
 
 _FORMS = [None, "scale", "both"]
 
@@ -90,6 +91,19 @@ class SplineRegressor(NeuralRegressor):
         rows = data.target, data.weight, data.exposure
         return prepare_response(*rows, self.support, self.y_transform, masses, rng)
 
+    def _shown(self, data: Dataset) -> set[int]:
+        """Return the columns that the user wants the networks to see."""
+        return set()
+
+    def _inputs(
+        self, data: Dataset, refit: Refit
+    ) -> tuple[Dataset, Encoded, list[Warning]]:
+        if self.recipe != "published":
+            has_trend = "both" in self._forms()
+            return self._encode(data, refit, has_trend, self._shown(data))
+        features = data.features(check_periods(self.periodic_features, data))
+        return data, data.encode(Encoding(data.schema, features)), []
+
     def _plan(
         self, data: Dataset, y: Response, encoding: Encoding, refit: Refit
     ) -> Plan:
@@ -101,31 +115,31 @@ class SplineRegressor(NeuralRegressor):
         rungs = ladder(self.get_params(), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.given)
         of_y = y.bounds, len(y.point_masses), bool(y.transform), encoding.doubts
-        plan = Plan(rungs, self._forms(), knots, *of_y)
+        forms, widened = self._forms(), encoding.runs.widened if encoding.runs else 1.0
+        if encoding.runs and "both" in forms:  # the others have no trend, and no doubt
+            forms = ["both"]
+        plan = Plan(rungs, forms, knots, *of_y, widened)
         n_continuous = round(n_rows * y.is_continuous.mean())
         return self._plan_tail(plan, data, encoding, n_continuous)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
         from .._selection import search
-        from .._selection.detail import with_detail
         from .._selection.standardisation import Standardisation
         from .back_transform import BackTransform
 
         y = self._response(data)
-        encoded = data.encode()
-        if self.recipe != "published":
-            encoded = with_detail(encoded, data)
-        encoding, inputs, is_new = encoded
+        data, (encoding, inputs, is_new), found = self._inputs(data, refit)
         plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
+        sample = replace(sample, direct=encoding.direct_inputs(data.values))
         plain = Standardisation(sample, plan, rounded=y.rounded)
         if refit.model:
             choices = refit.model.choices
             best = search.repeat(plain, choices)
         else:
             best, choices = search.choose(plain, self._run)
-        found = y.alerts + alerts.training(best.runs, best.fit.options)
+        found += y.alerts + alerts.training(best.runs, best.fit.options)
 
         back_transform = BackTransform(data, y)
         self.model_ = DensityModel(

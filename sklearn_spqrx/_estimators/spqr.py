@@ -20,6 +20,10 @@ class SPQRRegressor(SplineRegressor):
     categorical_features : "from_dtype", list or None, default="from_dtype"
         The columns that are categories: those of a categorical or text dtype, or a
         list of names, positions or booleans.
+    periodic_features : dict, optional
+        The period of each column that comes round again, by name or position, such as
+        ``{"bearing": 360, "month": 12}``. Dates find their year, week and day without
+        it; for a date it adds a cycle of so many days.
     exposure : str or int, optional
         A positive column of X, by name or position, to which y is exactly
         proportional. It scales an amount, and is no model of claim counts. ``support``
@@ -96,9 +100,9 @@ class SPQRRegressor(SplineRegressor):
         Results on held-out rows: ``score``; ``blind_score``, that of a spline that
         ignores X but for the exposure; ``coverage`` of the 90% interval;
         ``exceedances``, as from `metrics.exceedances`; and ``held_out``, which says
-        whether single "rows", rows with their "copies" or whole "groups" were held out.
-        The same rows steered the fit's choices, so the scores flatter it slightly. A
-        bootstrap's resamples have none.
+        whether single "rows", rows with their "copies", whole "groups" or runs of
+        "time" were held out. The same rows steered the fit's choices, so the scores
+        flatter it slightly. A bootstrap's resamples have none.
     location_scale_ : {None, "scale", "both"}
         The form that the fit used.
     alpha_ : float
@@ -133,6 +137,7 @@ class SPQRRegressor(SplineRegressor):
         point_masses: Any = None,
         exposure: int | str | None = None,
         categorical_features: Any = "from_dtype",
+        periodic_features: Any = None,
         location_scale: str | None = "auto",
         quantile: float = 0.5,
         n_networks: int | str = "auto",
@@ -159,6 +164,7 @@ class SPQRRegressor(SplineRegressor):
         self.point_masses = point_masses
         self.exposure = exposure
         self.categorical_features = categorical_features
+        self.periodic_features = periodic_features
         self.location_scale = location_scale
         self.quantile = quantile
         self.n_networks = n_networks

@@ -98,6 +98,7 @@ class SPQRxRegressor(SplineRegressor):
         point_masses: Any = None,
         exposure: int | str | None = None,
         categorical_features: Any = "from_dtype",
+        periodic_features: Any = None,
         location_scale: str | None = "auto",
         p_a: float | str = "auto",
         p_b: float | str = "auto",
@@ -134,6 +135,7 @@ class SPQRxRegressor(SplineRegressor):
         self.point_masses = point_masses
         self.exposure = exposure
         self.categorical_features = categorical_features
+        self.periodic_features = periodic_features
         self.location_scale = location_scale
         self.p_a = p_a
         self.p_b = p_b
@@ -164,16 +166,13 @@ class SPQRxRegressor(SplineRegressor):
         """Return an estimator with the paper's recipe; ``params`` override it."""
         return cls(**{**PUBLISHED, **_PUBLISHED_TAIL, **params})
 
-    def _xi_inputs(self, data: Dataset, encoding: Encoding) -> list[int] | None:
-        chosen = self.tail_features
-        if chosen is None:
-            return None
+    def _shown(self, data: Dataset) -> set[int]:
+        chosen = [] if self.tail_features is None else self.tail_features
         if np.ndim(chosen) != 1:
             raise ValueError(
                 f"tail_features must be a list of columns or None; got {chosen!r}."
             )
-        columns = {find_column(data.labels, one, "tail_features") for one in chosen}
-        return encoding.inputs_of(columns)
+        return {find_column(data.labels, one, "tail_features") for one in chosen}
 
     def _check_lower_tail(self, blend: Blend, transform: str | None) -> None:
         """Refuse settings that leave no room for a GP lower tail."""
@@ -208,7 +207,9 @@ class SPQRxRegressor(SplineRegressor):
         truncated = response.known_bounds(self.support)[1] is not None
         chooses = plan.rungs[0].recipe.structured
 
-        xi_inputs, freedoms = self._xi_inputs(data, encoding), ["constant", "varying"]
+        xi_inputs, freedoms = None, ["constant", "varying"]
+        if self.tail_features is not None:
+            xi_inputs = encoding.inputs_of(self._shown(data))
         xi_range = (
             _XI_RANGE if is_auto(self.xi_range) else check_xi_range(self.xi_range)
         )

@@ -1,6 +1,6 @@
 """The arguments of a fit, checked and reduced to the rows that count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from ..distributions._numerics import Floats, Rows
 from .checks import check_weights
 from .columns import describe
 from .copies import Repeats
-from .encoding import Encoded, fit_encoding
-from .folds import Folds, check_groups, group_alerts, renumber
+from .encoding import Encoded, Encoding, column_features, encode
+from .features import Feature
+from .folds import Folds, Runs, check_groups, group_alerts, renumber
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
@@ -37,10 +38,39 @@ class Dataset:
         """A finite y per unit of exposure for each row, for rough uses only."""
         return self.target.nearest() / (1.0 if self.exposure is None else self.exposure)
 
-    def encode(self) -> Encoded:
-        """Return the encoding of the table, and the training inputs."""
+    def features(self, periods: dict[int, float]) -> list[Feature]:
+        """Return the features of all columns but the exposure, without a look at y."""
+        return [
+            feature
+            for j, values in enumerate(self.values.T)
+            if j != self.exposure_column
+            for feature in column_features(
+                self.schema, j, values.astype(float), self.weight, periods.get(j)
+            )
+        ]
+
+    def encode(self, plain: Encoding) -> Encoded:
+        """Return the complete encoding of the table, and the training inputs."""
         rows = self.values, self.unit_y, self.weight, self.folds, self.seed
-        return fit_encoding(self.schema, *rows, self.exposure_column)
+        return encode(plain, *rows)
+
+    def __getitem__(self, rows: Any) -> "Dataset":
+        return replace(
+            self,
+            values=self.values[rows],
+            target=self.target[rows],
+            weight=self.weight[rows],
+            folds=self.folds[rows],
+            exposure=None if self.exposure is None else self.exposure[rows],
+        )
+
+    def in_runs(self, runs: Runs | None) -> "Dataset":
+        """Return this with folds that hold out runs of time, unless it has groups."""
+        if not runs or self.folds.groups is not None:
+            return self
+        if not (groups := runs.of(self.values)).any():
+            return self
+        return replace(self, folds=Folds.draw(len(groups), groups, self.seed, "time"))
 
 
 def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Floats:

@@ -1,7 +1,7 @@
 """Choosing the features of each column, and applying them all."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,8 +12,17 @@ from scipy import special
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats, Mask, Rows
 from .effects import Categories, is_confined
-from .features import Cycle, Effects, Feature, Gap, Indicators, Scores, Standardised
-from .folds import Folds
+from .features import (
+    Cycle,
+    Effects,
+    Feature,
+    Gap,
+    Indicators,
+    Rank,
+    Scores,
+    Standardised,
+)
+from .folds import Folds, Runs
 from .schema import Schema
 from .summaries import (
     NORMAL_IQR,
@@ -31,27 +40,37 @@ _HEAVY = 8.0  # central 99% range over the IQR: 3.8 if normal, 4.8 if exponentia
 _SCORES = np.linspace(-3, 3, 25)
 _MAX_ROWS = 200_000
 _MAX_INDICATORS = 64
-_YEAR = 365.2425
+YEAR = 365.2425
+REPEATS = 1.5  # a record shows a cycle if it is so many periods long
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """From the user's table to the networks' inputs."""
+    """From the user's table to the networks' inputs.
+
+    The ``direct`` features reach the linear trend, and no network. A series has
+    ``runs``.
+    """
 
     schema: Schema
     features: list[Feature]
+    direct: list[Feature] = field(default_factory=list)
+    runs: Runs | None = None
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """The number of inputs that each feature gives."""
+        return [feature(np.zeros(1)).shape[1] for feature in self.features]
 
     @cached_property
     def owners(self) -> Rows:
         """The user's column behind each input."""
-        widths = [feature(np.zeros(1)).shape[1] for feature in self.features]
-        return np.repeat([feature.column for feature in self.features], widths)
+        return np.repeat([feature.column for feature in self.features], self.widths)
 
     @property
     def doubts(self) -> list[int]:
         """The positions of the inputs that tell how uncertain a level's effect is."""
-        ends = np.cumsum([feature(np.zeros(1)).shape[1] for feature in self.features])
-        pairs = zip(self.features, ends.tolist(), strict=True)
+        pairs = zip(self.features, np.cumsum(self.widths).tolist(), strict=True)
         return [end - 1 for feature, end in pairs if isinstance(feature, Effects)]
 
     def inputs_of(self, columns: Collection[int]) -> list[int]:
@@ -68,6 +87,11 @@ class Encoding:
             found[:, start : (start := start + part.shape[1])] = part
         found[np.isnan(found)] = 0.0
         return found
+
+    def direct_inputs(self, values: NDArray[Any]) -> Floats:
+        """Return the further inputs of the trend."""
+        parts = [own(values[:, own.column].astype(float)) for own in self.direct]
+        return np.nan_to_num(np.hstack([np.empty((len(values), 0)), *parts]))
 
     def training_inputs(self, values: NDArray[Any]) -> Inputs:
         """Return `inputs` in float32, with no float64 copy of the whole."""
@@ -125,11 +149,12 @@ def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:
     )
 
 
-def _cycles(j: int, days: Floats) -> Iterator[Feature]:
-    """Add the season and the time of day, where the data repeat and resolve them."""
-    for period, step in ((_YEAR, 30.0), (1.0, 1 / 24)):
-        phases = np.unique(np.round(days % period / step) % round(period / step))
-        if len(phases) > 2 and np.ptp(days) > 1.5 * period:
+def cycles(j: int, days: Floats, periods: Iterable[float]) -> Iterator[Feature]:
+    """Yield the cycles of these periods that the dates repeat and resolve."""
+    for period in periods:
+        n_phases = {YEAR: 12, 7.0: 7, 1.0: 24}[period]
+        phases = np.unique(np.round(days % period / period * n_phases) % n_phases)
+        if len(phases) > 2 and np.ptp(days) > REPEATS * period:
             yield Cycle(j, period)
 
 
@@ -141,46 +166,59 @@ def _indicators(j: int, counts: NDArray[Any]) -> Feature:
     return Indicators(j, np.flatnonzero(flagged), 1 / np.count_nonzero(counts))
 
 
-def _features(
-    schema: Schema, values: NDArray[Any], weight: Floats, columns: list[int]
+def column_features(
+    schema: Schema, j: int, values: Floats, weight: Floats, period: float | None
 ) -> Iterator[Feature]:
-    for j in columns:
-        whole = values[:, j].astype(float)
-        if j in schema.levels:
-            yield _indicators(j, np.bincount(whole.astype(np.intp), weight))
-            continue
-        present = np.flatnonzero(~np.isnan(whole))
-        rows = present[some_rows(len(present), _MAX_ROWS)]
-        yield from _number(j, whole[rows], weight[rows])
-        if schema.kinds[j] == "time":
-            yield from _cycles(j, whole[rows])
-        if 0 < len(present) < len(whole):
-            yield Gap(j)
+    """Yield what a column gives without a look at y."""
+    if j in schema.levels:
+        yield _indicators(j, np.bincount(values.astype(np.intp), weight))
+        if j in schema.ordered:
+            yield Rank(j, sum(level is not None for level in schema.levels[j]))
+        return
+    present = np.flatnonzero(~np.isnan(values))
+    rows = present[some_rows(len(present), _MAX_ROWS)]
+    if period:
+        yield Cycle(j, period)
+    if not period or schema.kinds[j] == "time":
+        yield from _number(j, values[rows], weight[rows])
+    if schema.kinds[j] == "time":
+        yield from cycles(j, values[rows], (YEAR, 1.0))
+    if 0 < len(present) < len(values):
+        yield Gap(j)
 
 
-def fit_encoding(
-    schema: Schema,
+def encode(
+    plain: Encoding,
     values: NDArray[Any],
     y: Floats,
     weight: Floats,
     folds: Folds,
     seed: int,
-    skipped: int | None,
 ) -> Encoded:
-    """Encode all columns but ``skipped``."""
-    codes = {j: values[:, j].astype(np.intp) for j in schema.levels}
+    """Complete an encoding with the effects of levels, where flags will not do."""
+    schema, flagged = plain.schema, [f for f in plain.features if type(f) is Indicators]
+    codes = {own.column: values[:, own.column].astype(np.intp) for own in flagged}
     # The flag of a level that lies in one group is never tried on held-out rows.
     nested = [j for j in codes if is_confined(codes[j], folds.groups).mean() > 0.5]
-    columns = [j for j in range(values.shape[1]) if j != skipped and j not in nested]
-    features = list(_features(schema, values, weight, columns))
-    encoding = Encoding(schema, features or [Standardised(0, 0.0, 0.0, 0.0, 0.0)])
+    features = [
+        own
+        for own in plain.features
+        if not (type(own) is Indicators and own.column in nested)
+    ]
+    constant: list[Feature] = [Standardised(0, 0.0, 0.0, 0.0, 0.0)]
+    encoding = replace(plain, features=features or constant)
     inputs = encoding.training_inputs(values)
 
     large = [j for j in codes if j in nested or len(schema.levels[j]) > _MAX_INDICATORS]
     if not large:
         return Encoded(encoding, inputs, np.ones(len(y), bool))
     sizes = [len(schema.levels[j]) for j in large]
-    others = inputs[:, ~np.isin(encoding.owners, large)]
+    apart = [
+        type(own) is Indicators and own.column in large for own in encoding.features
+    ]
+    others = inputs[:, ~np.repeat(apart, encoding.widths)]
+    if encoding.direct:
+        others = np.hstack([others, encoding.direct_inputs(values)], dtype=np.float32)
     categories = Categories([codes[j] for j in large], sizes, others, y, weight)
     tables, parts, is_new = categories.effects(folds, seed)
     effects: list[Feature] = [

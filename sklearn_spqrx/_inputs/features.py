@@ -1,6 +1,6 @@
 """The networks' inputs. Each feature makes one or more of them from one column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,11 @@ class Standardised(Feature):
             scaled = (values - self.centre) * self.slope
         return np.clip(scaled, self.low, self.high)[:, None]
 
+    def within(self, first: float, last: float) -> "Standardised":
+        """Return this, levelling off beyond two values."""
+        low, high = self(np.array([first, last]))[:, 0].tolist()
+        return replace(self, low=low, high=high)
+
 
 @dataclass(frozen=True)
 class Scores(Feature):
@@ -70,7 +75,7 @@ class Gap(Feature):
 
 @dataclass(frozen=True)
 class Cycle(Feature):
-    """The first three harmonics of a period in days, each smaller than the last."""
+    """The first three harmonics of a period, each smaller than the last."""
 
     period: float
 
@@ -78,6 +83,18 @@ class Cycle(Feature):
         harmonics = np.arange(1, 4)
         angle = 2 * np.pi * (values % self.period / self.period)[:, None] * harmonics
         return np.hstack([np.cos(angle), np.sin(angle)]) / np.tile(harmonics, 2) ** 0.5
+
+
+@dataclass(frozen=True)
+class Rank(Feature):
+    """The place of a level among the first ``count``, which are in order."""
+
+    count: int
+
+    def __call__(self, values: Floats) -> Floats:
+        place = np.where((values == UNSEEN) | (values >= self.count), np.nan, values)
+        # Evenly filled levels then have a variance of about 1.
+        return ((2 * place + 1) / self.count - 1)[:, None] * 3**0.5
 
 
 @dataclass(frozen=True)

@@ -78,10 +78,28 @@ def validation_splits(
 
 
 @dataclass(frozen=True)
+class Runs:
+    """Spans of time in one date column, each long against the memory of y.
+
+    Few of them leave a doubt about the next, by which its spread is ``widened``.
+    """
+
+    column: int
+    edges: Floats
+    widened: float
+
+    def of(self, values: NDArray[Any]) -> Rows:
+        """Return the run of each row of a table. Rows without a date form one more."""
+        days = values[:, self.column]
+        runs = np.searchsorted(self.edges, days, side="right") + np.isnan(days)
+        return np.unique(runs, return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
 class Folds:
     """Each row's fold, and its group if rows depend on each other.
 
-    ``kind`` says what is held out together: "rows", "copies" or "groups".
+    ``kind`` says what is held out together: "rows", "copies", "groups" or "time".
     """
 
     numbers: Rows

@@ -1,7 +1,7 @@
 """What each of the user's columns is, and the table as one matrix of floats."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Schema:
 
     kinds: list[str]
     levels: dict[int, list[Any]]
+    ordered: list[int] = field(default_factory=list)
 
     def read(self, X: Any) -> NDArray[Any]:
         """Return numbers, days, and positions of levels; a view where possible."""

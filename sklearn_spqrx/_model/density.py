@@ -123,6 +123,8 @@ class DensityModel:
         decoded = self.networks.mean(clipped, self.family.outputs.decode)
         place = np.zeros(len(inputs)), np.ones(len(inputs))
         if self.placement:
+            if self.encoding.direct:
+                inputs = np.hstack([inputs, self.encoding.direct_inputs(values)])
             place = self.placement.place(inputs, clipped)
         return Parameters(decoded, *place, exposure)
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from .._inputs import encoding, features, schema
+from .._inputs import encoding, features, folds, schema
 from ..distributions._ramp import Blend
 from . import density, format_1, location_scale, network, outputs, peaks, scoring
 
@@ -21,7 +21,13 @@ _RECORDS: dict[str, Any] = {
     for kind in (
         *(Bunch, Blend, schema.Schema, encoding.Encoding, scoring.Cauchy),
         *(features.Standardised, features.Scores, features.Waves, features.Gap),
-        *(features.Cycle, features.Indicators, features.Effects),
+        *(
+            features.Cycle,
+            features.Indicators,
+            features.Effects,
+            features.Rank,
+            folds.Runs,
+        ),
         *(network.Branch, network.Networks, outputs.Outputs),
         *(location_scale.Window, location_scale.Squares, location_scale.Link),
         *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),

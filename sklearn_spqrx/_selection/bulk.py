@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._inputs.summaries import effective_rows
 from .._model.density import Choices
 from .._training.density import DensityFit, fit_density
 from .._training.settings import NO_HURDLE, Hurdle, Sample, Tail, Trained
@@ -49,6 +50,12 @@ class Bulk:
         return (
             np.inf if self.trained.diverged else self.scaling.loss - self.trained.gain
         )
+
+    @property
+    def has_learnt(self) -> bool:
+        """Whether the density networks gained enough to matter, a row and in all."""
+        in_all = rules.LEAST_TOTAL / self.fit.problem.basis.effective_rows
+        return self.trained.gain > max(rules.LEAST_GAIN, in_all)
 
     def choices(self, plausible: list[Tail]) -> Choices:
         """Return what was chosen; the data do not rule out the ``plausible`` tails."""
@@ -94,8 +101,17 @@ class Bulks:
         links = [False, True] if np.isfinite(plan.bounds[0]) else [False]
         return [partial(trend, on_logs) for on_logs in links]
 
+    @property
+    def tries_plain(self) -> bool:
+        """Whether a density without a location and scale is a candidate."""
+        enough = effective_rows(self.sample.rows["weight"]) >= rules.PLAIN_ROWS
+        return self.plan.forms == [None] or (None in self.plan.forms and enough)
+
     def _in_best_form(self, fit: LocationScaleFit) -> Standardisation:
+        """Choose a form. Without logs "scale" has no trend, so a clear one leads."""
         forms = [form for form in self.plan.forms if form]
+        if fit.origin is None and fit.trend.is_clear:
+            forms.reverse()
         return pick([Standardisation(self.sample, self.plan, f, fit) for f in forms])
 
     def location_scale(self, trend: Standardisation, rival: float) -> Standardisation:

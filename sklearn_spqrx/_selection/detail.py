@@ -40,12 +40,16 @@ def _residuals(design: Floats, target: Floats, weight: Floats, folds: Folds) -> 
     return left
 
 
-def with_detail(encoded: Encoded, data: Dataset) -> Encoded:
-    """Add waves for those columns of numbers that deserve them."""
+def with_detail(encoded: Encoded, data: Dataset, settled: set[int]) -> Encoded:
+    """Add waves for the columns of numbers that deserve them, but the ``settled``."""
     rows = some_rows(len(data.weight), _MAX_ROWS)
     values, inputs = data.values[rows], encoded.inputs[rows]
     weight, folds = data.weight[rows], data.folds[rows]
-    columns = set(range(values.shape[1])) - {*data.schema.levels, data.exposure_column}
+    columns = set(range(values.shape[1])) - {
+        *data.schema.levels,
+        data.exposure_column,
+        *settled,
+    }
     found = [_waves(j, values[:, j].astype(float)) for j in sorted(columns)]
     found = [waves for waves in found if len(waves.points) >= rules.DISTINCT_VALUES]
     curved = inputs[:, [len(np.unique(own[:500])) > 2 for own in inputs.T]]
@@ -57,7 +61,8 @@ def with_detail(encoded: Encoded, data: Dataset) -> Encoded:
         return np.nan_to_num(waves(values[:, waves.column].astype(float)), copy=False)
 
     smooth = [cosines(waves)[:, : rules.SMOOTH_WAVES].copy() for waves in found]
-    design = np.column_stack([np.ones(len(weight)), inputs, curved**2, *smooth])
+    direct = encoded.encoding.direct_inputs(values)
+    design = np.column_stack([np.ones(len(weight)), inputs, curved**2, *smooth, direct])
     left = _residuals(design, normal_scores(data.unit_y[rows]), weight, folds)
     left /= (
         np.sqrt(2 * np.average(left**2, weights=weight)) or 1.0

@@ -116,14 +116,14 @@ class LocationScaleFit:
     def export(self, form: str, plan: Plan) -> LocationScale:
         """Return the fitted location and scale, in this form."""
         assert self.trained
-        trend, inputs = self.trend, self.sample.inputs[:, : len(self.trend.slopes)]
+        trend, inputs = self.trend, _linear_inputs(self.sample, self.squares)
         is_exponential = self.origin is not None or plan.transformed
         return LocationScale(
             *(trend.intercept, trend.slopes, trend.spread),
             *(self.squares, self.trained.networks, self.link(form)),
             reach=_reach(inputs) if is_exponential else None,
             doubts=plan.doubts,
-            narrowing=self._narrowing() if form == "both" else 1.0,
+            narrowing=plan.widened * self._narrowing() if form == "both" else 1.0,
         )
 
 
@@ -177,6 +177,13 @@ def _logs(rows: Records, origin: float) -> Records:
     return logs
 
 
+def _linear_inputs(sample: Sample, squares: Squares) -> Inputs:
+    plain = sample.inputs[:, : sample.inputs.shape[1] - len(squares.inputs)]
+    if not sample.direct.size:
+        return plain
+    return np.hstack([plain, sample.direct], dtype=np.float32)
+
+
 def fit_linear(
     extended: SampleWithSquares, plan: Plan, on_logs: bool
 ) -> LocationScaleFit:
@@ -184,8 +191,9 @@ def fit_linear(
     (sample, squares), bounds = extended, plan.bounds
     origin = bounds[0] if on_logs else None
     rows = sample.rows if origin is None else _logs(sample.rows, origin)
-    plain = sample.inputs[:, : sample.inputs.shape[1] - len(squares.inputs)]
-    trend = fit_trend(plain, rows, sample.folds.numbers, plan.doubts)
+    trend = fit_trend(
+        _linear_inputs(sample, squares), rows, sample.folds.numbers, plan.doubts
+    )
     left = replace(sample, rows=standardised(rows, trend.held_out, trend.spread))
     log_spread = np.broadcast_to(np.log(trend.spread), len(rows))
     return LocationScaleFit(

@@ -20,7 +20,7 @@ class KnotPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    """What a density fit may choose from. Each list begins with its plainest entry."""
+    """What a density fit may choose from."""
 
     rungs: list[Options]  # from strong priors to weak ones and wide networks
     forms: list[str | None]  # of the location and scale
@@ -29,6 +29,7 @@ class Plan:
     n_atoms: int
     transformed: bool  # so that a linear trend is faster than linear in y
     doubts: list[int]  # see `Encoding.doubts`
+    widened: float  # see `Runs`
     tails: list[Tail] = field(default_factory=list)
     freedoms: list[str] = field(default_factory=list)  # of xi
     n_tails: int = 0

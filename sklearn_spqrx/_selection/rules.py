@@ -25,6 +25,10 @@ USED = 0.2
 # The density's penalty on a column that the location or scale uses, over the others'.
 EMPHASIS = 0.1
 
+# A density without a location and scale is tried with so many rows. With fewer, its
+# networks learn half of a trend, and the comparison is too noisy to show it.
+PLAIN_ROWS = 200
+
 # A run is given up if it would still lose after this many more gains like that of its
 # last half. Before that it gets so many steps and epochs, and on a higher rung this
 # share of the epochs that the rung below took.

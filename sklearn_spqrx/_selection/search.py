@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from .._model.density import Choices
-from . import rules
 from .bulk import Bulk, Bulks
 from .evidence import pick, unbeaten
 from .plan import Run
@@ -27,7 +26,7 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
     trends = sorted(run(bulks.trends()), key=lambda trend: trend.loss)
     rival = trends[0].loss if trends else np.inf
     tasks = [partial(bulks.location_scale, trend, rival) for trend in trends]
-    found = run(tasks + [partial(bulks.density, plain, rival)] * (None in plan.forms))
+    found = run(tasks + [partial(bulks.density, plain, rival)] * bulks.tries_plain)
     scalings, finalists = found[: len(trends)], found[len(trends) :]
 
     # The better location and scale climb the ladder, and get a density of their own.
@@ -35,7 +34,7 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
     if scalings:
         rival = finalists[0].loss if finalists else np.inf
         placed = bulks.density(bulks.climb(pick(scalings), rival), rival)
-        finalists.insert(0 if placed.trained.gain < rules.LEAST_GAIN else 1, placed)
+        finalists.insert(int(placed.has_learnt), placed)
     rival = min(finalist.loss for finalist in finalists)
     best = pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
     if not plan.chooses_tail or best.trained.diverged:

@@ -32,6 +32,7 @@ class Trend:
     spread: float
     held_out: Floats
     by_fold: NDArray[np.float32]  # each fold's centre of each row less that, in spreads
+    is_clear: bool  # whether some slope is larger than chance makes the largest
 
 
 class _Fold:
@@ -56,6 +57,7 @@ class _Fold:
         self.variance = np.full(len(self.chosen), 0.01 / weight.sum())
         self.shared = self.variance.copy()
         self.variance[0] = 1e6  # the intercept is free
+        self.clarity = np.zeros(design.shape[1])
 
     def step(self, score: Floats, noise: float) -> None:
         """Take a scoring step, given the inputs' products with the rows' scores."""
@@ -69,7 +71,10 @@ class _Fold:
         learnt = np.maximum(1 - np.diag(inverse), 1e-12)
         free = self.slopes / learnt
         error = self.variance * (1 - learnt) / learnt
-        apart = free**2 > (2 * np.log(len(root)) + 3) * (error + self.shared)
+        # The largest of d squared normal scores is about 2 log d.
+        by_chance = 2 * np.log(len(root)) + 3
+        self.clarity[self.chosen] = free**2 / (by_chance * error + 1e-300)
+        apart = free**2 > by_chance * (error + self.shared)
         for kind in (self.flags, ~self.flags):
             pool = kind & ~apart & (self.chosen > 0)
             if pool.any():
@@ -134,4 +139,5 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows, idle: list[int]) -> Tr
         held_out[part] = centres[folds[part], np.arange(len(some))]
         by_fold[:, part] = (centres - held_out[part]) / spread
     mean = float(intercepts.mean()), slopes.mean(axis=0)
-    return Trend(*mean, spread, held_out, by_fold)
+    clarity = np.mean([fit.clarity[1:] for fit in fits], axis=0)
+    return Trend(*mean, spread, held_out, by_fold, bool(clarity.max() > 1))

@@ -94,6 +94,7 @@ class Sample:
     seed: int
     emphasis: Floats | None = None  # a factor on the penalty of each column
     offsets: Any = None  # (E, n): what each network takes from the rows' y
+    direct: Any = None  # (n, k): further inputs of the linear trend
 
     def own_folds(self, options: Options) -> Rows:
         """Return for each network the fold in which most of its held-out rows lie."""

@@ -21,7 +21,7 @@ from .._model.saving import SavedEstimator
 from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats
-from .resampling import Outcome, Resampler, find_copies, seeded
+from .resampling import Outcome, Resampler, find_units, seeded
 from .routing import fit_with, reaches
 from .unwrap import predict_distribution, reach, unwrap
 
@@ -109,7 +109,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
 
         With ``groups``, whole groups are resampled. They also reach the estimator's
         validation splits, and the splitter of a search. Without them, a row is
-        resampled with its copies.
+        resampled with its copies, and a series in runs of time.
         """
         self._forget()
         n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)
@@ -125,8 +125,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         front, final = unwrap(full)
         given = {name for name, value in metadata.items() if value is not None}
         passed = {name for name in given if reaches(full, final, name)}
-        copies = find_copies(full, X, target, weight)
-        resampler = Resampler(front, final, X, y, weight, groups, passed, copies)
+        units = find_units(full, X, target, weight)
+        resampler = Resampler(front, final, X, y, weight, groups, passed, units)
         batches = _parallel(self.n_jobs)(
             delayed(resampler.fit)(seeds[i : i + _RESAMPLES_PER_TASK])
             for i in range(0, n_resamples, _RESAMPLES_PER_TASK)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,13 @@ class Outcome(NamedTuple):
     converged: bool = True
 
 
+class Units(NamedTuple):
+    """A number that each row shares with its copies, and with all drawn with it."""
+
+    copies: Rows
+    drawn: Rows
+
+
 def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     """Return a clone whose ``random_state`` parameters, at any depth, are drawn."""
     estimator = clone(estimator)
@@ -39,18 +47,22 @@ def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     return estimator.set_params(**seeds) if seeds else estimator
 
 
-def find_copies(model: Any, X: Any, target: Target, weight: Any) -> Rows | None:
-    """Return a number that each row shares with its copies, as a fit finds them."""
+def find_units(model: Any, X: Any, target: Target, weight: Any) -> Units:
+    """Return the rows that belong together, as a fit without groups finds them."""
     rows = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
     final, X = reach(model, take_rows(X, rows))
+    numbers = np.arange(len(target))
     if not isinstance(final, NeuralRegressor):
-        return None
-    values = final.model_.encoding.schema.read(as_table(X))
-    if (found := Repeats(values, target[rows]).copies()) is None:
-        return None
-    copies = -1 - np.arange(len(target))
-    copies[rows] = found
-    return copies
+        return Units(numbers, numbers)
+    encoding, copies = final.model_.encoding, -1 - numbers
+    values = encoding.schema.read(as_table(X))
+    found = Repeats(values, target[rows]).copies()
+    copies[rows] = rows if found is None else found
+    if not encoding.runs:
+        return Units(copies, copies)
+    runs = -1 - numbers
+    runs[rows] = encoding.runs.of(values)
+    return Units(copies, runs)
 
 
 @dataclass(frozen=True)
@@ -68,7 +80,23 @@ class Resampler:
     weight: Floats | None
     groups: Rows | None
     passed: set[str]
-    copies: Rows | None  # see `find_copies`
+    units: Units
+
+    @cached_property
+    def _active(self) -> Rows:
+        """The rows that count in the last step."""
+        if self.weight is not None and "sample_weight" in self.passed:
+            return np.flatnonzero(self.weight)
+        return np.arange(len(self.y))
+
+    @cached_property
+    def _drawn(self) -> Rows:
+        together = self.units.drawn if self.groups is None else self.groups
+        return np.unique(together[self._active], return_inverse=True)[1]
+
+    @cached_property
+    def _n_distinct(self) -> int:
+        return len(np.unique(self.units.copies[self._active]))
 
     def _metadata(self, rows: Rows, counts: Any) -> dict[str, Any]:
         found = {}
@@ -106,20 +134,14 @@ class Resampler:
         return fresh, transformed
 
     def _fit_one(self, rng: np.random.Generator) -> Outcome:
-        """Fit a copy of the model to rows, or whole groups, drawn with replacement.
+        """Fit a copy of the model to rows, groups or runs, drawn with replacement.
 
         A row that is drawn k times enters once, with k times its weight, so that its
         copies cannot fall on both sides of a validation split.
         """
-        active = np.arange(len(self.y))
-        if self.weight is not None and "sample_weight" in self.passed:
-            active = np.flatnonzero(self.weight)
-        together = self.copies if self.groups is None else self.groups
-        units = active if together is None else together[active]
-        units = np.unique(units, return_inverse=True)[1]
-        size = units.max() + 1
-        counts = np.bincount(rng.integers(size, size=size), minlength=size)[units]
-        rows, counts = active[counts > 0], counts[counts > 0]
+        size = self._drawn.max() + 1
+        counts = np.bincount(rng.integers(size, size=size), minlength=size)[self._drawn]
+        rows, counts = self._active[counts > 0], counts[counts > 0]
 
         estimator, metadata = (
             seeded(self.final, rng, False),
@@ -131,8 +153,7 @@ class Resampler:
         own = {"sample_weight": counts} | {k: metadata[k] for k in self.passed}
         alerts = []
         if type(estimator).fit is NeuralRegressor.fit:
-            distinct = active if self.copies is None else np.unique(self.copies[active])
-            refit = Refit(self.final.model_, len(distinct), n_networks=1)
+            refit = Refit(self.final.model_, self._n_distinct, n_networks=1)
             alerts = estimator._fit_quietly(some, self.y[rows], refit, **own)
         else:
             estimator.fit(some, self.y[rows], **own)
