@@ -6,6 +6,7 @@ scikit-learn's. Needs the extra "data".
 
 import hashlib
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -86,28 +87,41 @@ def _home(data_home):
     return Path(os.path.expanduser(data_home or get_data_home()))
 
 
-def _fetch(origin, path):
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        url = f"https://raw.githubusercontent.com/{origin}/{path.name}"
-        fetch_file(url, path.parent, path.name)
-    return path
-
-
-def _verify(paths, expected):
+def _verify(paths, expected, remedy="Delete the files to download them again."):
     found = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
     if found != expected:
         raise OSError(
             f"The SHA-256 of {', '.join(map(str, paths))} is {found}, not {expected}. "
-            "Delete the files to download them again."
+            f"{remedy}"
         )
+
+
+def _fetch(origin, folder, names, checksum):
+    """Return the paths of files; a download enters the folder once it is checked."""
+    paths = [folder / name for name in names]
+    missing = [path.name for path in paths if not path.exists()]
+    if not missing:
+        _verify(paths, checksum)
+        return paths
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        for name in missing:
+            fetch_file(
+                f"https://raw.githubusercontent.com/{origin}/{name}", scratch, name
+            )
+        staged = [Path(scratch if name in missing else folder, name) for name in names]
+        remedy = "The download was not kept. Try again"
+        remedy += "." if missing == names else ", after deleting the other files."
+        _verify(staged, checksum, remedy)
+        for name in missing:
+            Path(scratch, name).replace(folder / name)
+    return paths
 
 
 def read(name, data_home=None):
     """Return a CSV file as a frame, or an R file as a dict of its objects."""
     origin, checksum = FILES[name]
-    path = _fetch(origin, _home(data_home) / name)
-    _verify([path], checksum)
+    (path,) = _fetch(origin, _home(data_home), [name], checksum)
     if path.suffix == ".csv":
         return pd.read_csv(path)
     # rdata warns about R classes that it has no constructor for.
@@ -124,8 +138,7 @@ def uci(name, split, data_home=None):
     folder, n_splits, checksum = UCI[name]
     folder = f"UCI_Datasets/{folder}/data"
     files = ["data.txt", *(f"index_test_{i}.txt" for i in range(n_splits))]
-    paths = [_fetch(f"{_UCI}/{folder}", _home(data_home) / folder / f) for f in files]
-    _verify(paths, checksum)
+    paths = _fetch(f"{_UCI}/{folder}", _home(data_home) / folder, files, checksum)
     table = np.loadtxt(paths[0])
     return table[:, :-1], table[:, -1], np.loadtxt(paths[1 + split], dtype=int)
 
