@@ -49,6 +49,7 @@ def test_levels_gaps_and_the_season_are_learnt(table, model):
     assert np.abs(model.predict(table[0]) - table[2]).mean() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Column 'day' of X has .* time zone")
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_frames_and_dtypes_give_the_same_model(table, kind):
     X, y = table[0][:300], table[1][:300]
@@ -87,6 +88,7 @@ def test_columns_in_another_order_are_refused(table, model, convert):
         model.predict(convert(table[0][["age", "soil", "day"]]))
 
 
+@pytest.mark.filterwarnings("ignore:.*hardly any level")
 def test_an_unseen_level_is_an_average_one(table, model):
     X = table[0][:100]
     average = np.mean([model.predict(X.assign(soil=soil)) for soil in EFFECTS], axis=0)
@@ -125,7 +127,7 @@ def test_many_levels_listed_as_numbers_are_shrunk(chosen):
         (lambda i: f"{i % 30}%", "numbers saved as text"),
         (lambda i: f"{i % 40} kg", "numbers saved as text"),
         (lambda i: i % 5 if i else "n/a", "numbers saved as text.*'n/a'"),
-        (lambda i: f"2020-01-{i % 28 + 1:02}", "dates.*to_datetime"),
+        (lambda i: f"01/{i % 28 + 1:02}/2020", "dates.*to_datetime"),
         (lambda i: f"{i % 28 + 1}.02.2020 12:30", "dates"),
         (lambda i: f"Mar {i % 28 + 1}, 2020", "dates"),
         (lambda i: f"claim-{min(i, 290)}", "new value in nearly every row.*Drop it"),
@@ -150,7 +152,7 @@ def test_bad_categories_and_kinds_are_named(table, model, monkeypatch):
     X, y, _ = table
     for changed, message in [
         (X.assign(day=3.0), "'day' of X holds a number, but held a time"),
-        (X.assign(day="2020-01-01"), "'day' of X holds text"),
+        (X.assign(day="01/02/2020"), "'day' of X holds text"),
         (X.assign(age=datetime.date(2020, 1, 1)), "'age' of X holds a time"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._inputs.names import check_columns, note_columns
 from .._inputs.schema import check_shape
 from .._inputs.tables import ROWS_PER_CHUNK, as_table, chunks
 from .._inputs.target import read_target
+from .._inputs.vectors import check_row_order
 from .._model.density import DensityModel
 from .._model.peaks import PeaksModel
 from .._model.saving import SavedEstimator
@@ -86,6 +88,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         self
         """
         try:
+            check_row_order(X=X, y=y, sample_weight=sample_weight, groups=groups)
             for alert in self._fit_quietly(X, y, Refit(), sample_weight, groups):
                 warnings.warn(alert, stacklevel=2)
         except BaseException:
@@ -110,6 +113,8 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         if refit.model and len(refit.model.encoding.schema.kinds) == X.shape[1]:
             listed = list(refit.model.encoding.schema.levels)  # fewer rows may mislead
         data = read_dataset(X, y, sample_weight, groups, listed, self._exposure(), seed)
+        if refit.model:
+            data = replace(data, schema=replace(data.schema, partial=True))
         note_columns(self, X)
         with isolated():
             return data.alerts + self._fit(data, refit)
@@ -122,7 +127,8 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         check_is_fitted(self)
         X = as_table(X)
         check_shape(X)
-        check_columns(self, X)
+        check_columns(self, X, self.model_.encoding.schema.labels)
+        self.model_.encoding.schema.check_levels(X)
         return X
 
     def _parameters_by_chunk(self, X: Any) -> Iterator[tuple[slice, Any]]:
@@ -173,6 +179,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
 
     def _mean_score(self, X: Any, y: ArrayLike, sample_weight: Any) -> float:
         X = self._check_table(X)
+        check_row_order(X=X, y=y, sample_weight=sample_weight)
         target = read_target(y, X.shape[0])
         weight = check_weights(sample_weight, X.shape[0])
         total = 0.0

@@ -12,14 +12,22 @@ from sklearn.utils import check_random_state
 from ..distributions._base import check_levels
 from ..distributions._numerics import Floats
 from .columns import from_array
+from .text import REMEDIES, unread
+from .vectors import as_array
 
 
 def as_numbers(values: NDArray[Any], name: str) -> Floats:
     """Convert a vector; missing values of any kind become NaN."""
     column = from_array(values, name)
     if column.kind == "text":
-        text = next(x for x in column.values if isinstance(x, str | bytes))
-        raise ValueError(f"{name} holds text, such as {text!r}. Give numbers.")
+        items = column.values.tolist()
+        text = unread(items, "number")
+        remedy = REMEDIES["number"]
+        if not any(map(str.isdigit, str(text))) and items.count(text) == 1:
+            remedy = f"If that row is a header, a title or a total, drop it. {remedy}"
+        raise ValueError(
+            f"{name} holds text, such as {text!r} in row {items.index(text)}. {remedy}"
+        )
     if column.kind == "time" or values.dtype.kind == "m":
         raise ValueError(f"{name} holds dates or durations. Convert it to numbers.")
     return column.values
@@ -37,9 +45,15 @@ def check_length(values: NDArray[Any], name: str, n_rows: int) -> None:
 def check_vector(values: NDArray[Any], name: str, n_rows: int) -> Floats:
     """Return one finite number for each row."""
     values = as_numbers(values, name)
-    if not np.isfinite(values).all():
-        fault = "NaN (missing values)" if np.isnan(values).any() else "infinity"
-        raise ValueError(f"{name} contains {fault}. Drop those rows.")
+    for fault, test in (("NaN (missing values)", np.isnan), ("infinity", np.isinf)):
+        if (bad := test(values)).any():
+            remedy = (
+                "Check that it is the right column" if bad.all() else "Drop those rows"
+            )
+            raise ValueError(
+                f"{name} contains {fault} in {bad.sum():,} of {len(bad):,} rows, first "
+                f"in row {bad.argmax()}. {remedy}."
+            )
     check_length(values, name, n_rows)
     return values
 
@@ -53,7 +67,7 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     """Return non-negative row weights, scaled so that the largest is 1."""
     if sample_weight is None:
         return np.ones(n_rows)
-    weight = np.asarray(sample_weight)
+    weight = as_array(sample_weight, "sample_weight")
     if weight.ndim > 1:
         raise ValueError(f"sample_weight must be a vector; got shape {weight.shape}.")
     if weight.ndim == 0:

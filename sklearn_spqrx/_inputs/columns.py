@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..distributions._numerics import Floats
-from .tables import as_frame
+from .tables import EXACT_INTEGERS, as_frame
 
+TICKS_PER_DAY = 86.4e9  # microseconds
+WIDE_INTEGERS = (nw.Int128, nw.UInt128)  # NumPy has no such dtypes
 _MISSING = ("NoneType", "NAType", "NaTType")
 _MOMENTS = datetime.date | np.datetime64
 _LENGTHS = datetime.timedelta | np.timedelta64 | datetime.time
@@ -23,11 +26,20 @@ class Column(NamedTuple):
 
     ``kind`` is "number"; "time", in days since 1970 in UTC; "category", which the
     dtype declares; or "text". ``order`` lists the levels of an ordered category.
+    ``zoned`` tells whether times came with a zone, and ``exact`` keeps integers that
+    are too large for floats.
     """
 
     kind: str
     values: NDArray[Any]
     order: list[Any] | None = None
+    zoned: bool = False
+    exact: NDArray[Any] | None = None
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """The values as a category takes them."""
+        return self.values if self.exact is None else self.exact
 
 
 def is_missing(item: Any) -> bool:
@@ -40,7 +52,7 @@ def is_missing(item: Any) -> bool:
 def _days(values: NDArray[Any]) -> Floats:
     """Return datetime64 as days since 1970, and timedelta64 as days."""
     ticks = values.astype(f"{values.dtype.kind}8[us]")
-    return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64) / 86.4e9)
+    return np.where(np.isnat(ticks), np.nan, ticks.astype(np.int64) / TICKS_PER_DAY)
 
 
 def _as_tick(item: Any) -> Any:
@@ -52,6 +64,10 @@ def _as_tick(item: Any) -> Any:
     if getattr(item, "tzinfo", None):
         return item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     return item.to_timestamp() if hasattr(item, "to_timestamp") else item
+
+
+def _is_large(numbers: Floats) -> bool:
+    return bool((np.abs(numbers) >= EXACT_INTEGERS).any())
 
 
 def _from_objects(values: NDArray[Any], label: str) -> Column:
@@ -67,14 +83,16 @@ def _from_objects(values: NDArray[Any], label: str) -> Column:
             if set(others) - {float}:
                 raise ValueError(f"{label} mixes times with other values. Convert it.")
             ticks = np.array([_as_tick(item) for item in items], f"{dtype}[us]")
-            return Column(kind, _days(ticks))
+            zoned = any(getattr(item, "tzinfo", None) for item in items)
+            return Column(kind, _days(ticks), zoned=zoned)
     try:
         numbers = [
             math.nan if type(x).__name__ in _MISSING else float(x) for x in items
         ]
     except TypeError as error:
         raise TypeError(f"{label} is not numeric: {error}.") from None
-    return Column("number", np.array(numbers, dtype=float))
+    floats = np.array(numbers, dtype=float)
+    return Column("number", floats, exact=values if _is_large(floats) else None)
 
 
 def from_array(values: NDArray[Any], label: str) -> Column:
@@ -83,24 +101,46 @@ def from_array(values: NDArray[Any], label: str) -> Column:
     if kind == "c":
         raise ValueError(f"Complex data not supported; {label} is complex.")
     if kind in "biuf":
-        return Column("number", values.astype(float, copy=False))
+        floats = values.astype(float, copy=False)
+        rounded = kind in "iu" and _is_large(floats)
+        return Column("number", floats, exact=values if rounded else None)
     if kind in "mM":
         return Column("time" if kind == "M" else "number", _days(values))
     return _from_objects(values, label)
 
 
+def _objects(series: Any) -> NDArray[Any]:
+    values = np.empty(len(series), dtype=object)
+    values[:] = series.to_list()
+    return values
+
+
+def _order(series: Any) -> list[Any] | None:
+    """Return the categories of a dtype that declares their order."""
+    if series.dtype == nw.Enum:
+        return list(series.dtype.categories)
+    native = series.to_native()
+    if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):
+        native = series.to_arrow()
+    if not getattr(getattr(native, "type", None), "ordered", False):
+        return None
+    pieces = getattr(native, "chunks", [native])
+    return list(dict.fromkeys(x for own in pieces for x in own.dictionary.to_pylist()))
+
+
 def _from_series(series: Any, label: str) -> Column:
     dtype = series.dtype
-    if dtype in (nw.Categorical, nw.Enum, nw.String):
-        values = np.empty(len(series), dtype=object)
-        values[:] = series.to_list()
-        if dtype == nw.String:  # as which pandas' mixed objects can pass
-            return from_array(values, label)
-        ordered = dtype == nw.Enum
-        return Column("category", values, list(dtype.categories) if ordered else None)
+    if dtype in (nw.Categorical, nw.Enum):
+        return Column("category", _objects(series), _order(series))
+    if dtype in (nw.String, *WIDE_INTEGERS):  # pandas' mixed objects can pass as text
+        return from_array(_objects(series), label)
     if dtype == nw.Datetime and dtype.time_zone:
         series = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-    return from_array(series.to_numpy(), label)
+        return from_array(series.to_numpy(), label)._replace(zoned=True)
+    column = from_array(series.to_numpy(), label)
+    if dtype.is_integer() and _is_large(column.values):  # a gap makes them floats
+        return column._replace(exact=_objects(series))
+    return column
 
 
 def describe(X: Any, j: int) -> str:
@@ -121,11 +161,13 @@ def read_columns(X: Any, positions: Any = None) -> Iterator[Column]:
             yield from_array(values, describe(X, j))
 
 
-def _as_level(item: Any) -> Any:
+def as_level(item: Any) -> Any:
     """Return a label as plain data. As keys, 1 and 1.0 are one level."""
     if is_missing(item):
         return None
     item = item.item() if isinstance(item, np.generic) else item
+    if isinstance(item, Decimal) and item.is_finite():
+        return int(item) if item == int(item) else float(item)
     return item if type(item) in (str, int, float, bool) else str(item)
 
 
@@ -133,7 +175,7 @@ def factorize(values: NDArray[Any]) -> tuple[list[Any], NDArray[np.intp]]:
     """Return the levels, sorted with None last, and the position of each row's."""
     seen: dict[Any, int] = {}
     first = [seen.setdefault(item, len(seen)) for item in values.tolist()]
-    found = [_as_level(item) for item in seen]
+    found = [as_level(item) for item in seen]
     levels = sorted(set(found), key=lambda x: (x is None, isinstance(x, str), x))
     place = {level: i for i, level in enumerate(levels)}
     return levels, np.array([place[level] for level in found], dtype=np.intp)[first]

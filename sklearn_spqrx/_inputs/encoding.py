@@ -138,7 +138,8 @@ def _indicators(j: int, counts: NDArray[Any]) -> Feature:
     flagged = counts > 0
     if flagged.sum() > _MAX_INDICATORS:
         flagged = counts > counts.sum() / _MAX_INDICATORS
-    return Indicators(j, np.flatnonzero(flagged), 1 / np.count_nonzero(counts))
+    absent = np.flatnonzero(counts == 0).tolist()
+    return Indicators(j, np.flatnonzero(flagged), 1 / np.count_nonzero(counts), absent)
 
 
 def _features(
@@ -147,7 +148,8 @@ def _features(
     for j in columns:
         whole = values[:, j].astype(float)
         if j in schema.levels:
-            yield _indicators(j, np.bincount(whole.astype(np.intp), weight))
+            size = len(schema.levels[j])
+            yield _indicators(j, np.bincount(whole.astype(np.intp), weight, size))
             continue
         present = np.flatnonzero(~np.isnan(whole))
         rows = present[some_rows(len(present), _MAX_ROWS)]

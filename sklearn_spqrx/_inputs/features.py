@@ -1,13 +1,13 @@
 """The networks' inputs. Each feature makes one or more of them from one column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..distributions._numerics import Floats
-from .schema import UNSEEN
+from .levels import UNSEEN
 
 N_WAVES = 16
 
@@ -82,14 +82,19 @@ class Cycle(Feature):
 
 @dataclass(frozen=True)
 class Indicators(Feature):
-    """Flags for some levels of a category. An unseen level has a share of each."""
+    """Flags for some levels of a category. An unseen level has a share of each.
+
+    So has an ``absent`` one, which an ordered dtype lists but no training row had.
+    """
 
     codes: NDArray[np.intp]
     share: float
+    absent: list[int] = field(default_factory=list)
 
     def __call__(self, values: Floats) -> Floats:
         values = values[:, None]
-        return np.where(values == UNSEEN, self.share, values == self.codes)
+        unseen = np.isin(values, [UNSEEN, *self.absent])
+        return np.where(unseen, self.share, values == self.codes)
 
 
 @dataclass(frozen=True)

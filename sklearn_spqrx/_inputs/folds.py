@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..distributions._numerics import Floats, Rows
 from .columns import factorize
 from .summaries import effective_rows
+from .vectors import as_array
 
 N_FOLDS = 5
 
@@ -17,7 +18,7 @@ def check_groups(groups: Any, n_rows: int) -> Rows | None:
     """Return a number for each row's group."""
     if groups is None:
         return None
-    labels: NDArray[Any] = np.asarray(groups)
+    labels: NDArray[Any] = as_array(groups, "groups")
     if labels.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
             f"groups must have one label for each of the {n_rows} rows; got shape "

@@ -1,7 +1,7 @@
 """What each of the user's columns is, and the table as one matrix of floats."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,38 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from ..distributions._limits import MAX_LEVELS, check_size
-from ..distributions._numerics import Floats
-from .columns import Column, describe, factorize, read_columns
-from .tables import find_column, frame_labels
-from .text import check_text, lookalikes
+from .columns import Column, describe, factorize, is_missing, read_columns
+from .date_codes import SMALLEST, date_code_alerts
+from .levels import UNSEEN, match_levels, ranked_levels
+from .names import spelt_labels
+from .parsing import as_decimals, as_times, interpret
+from .summaries import some_rows
+from .tables import EXACT_INTEGERS, find_column, frame_labels, take_rows
+from .text import REMEDIES, check_text, lookalikes, unread
 
-UNSEEN = -1
+_FEW_ROWS = 5  # fewer may all have new levels by chance
+_NEARLY_ALL = 0.9
+_SAMPLED_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class Schema:
-    """Each column's kind, "number", "time" or "category", and a category's levels."""
+    """Each column's kind, "number", "time" or "category", and a category's levels.
+
+    ``ordered`` lists the categories whose dtype has an order. Their levels are all of
+    the dtype's, with or without rows, and then None if there are gaps: a code is a
+    rank. ``labels`` are those of a frame, as text. ``zoned`` tells for each column of
+    times whether it had a zone, and ``parsed`` lists the numbers that came as text.
+    The schema of a resample is ``partial``: it may lack levels that the user gave.
+    """
 
     kinds: list[str]
     levels: dict[int, list[Any]]
+    ordered: list[int] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    zoned: dict[int, bool] = field(default_factory=dict)
+    parsed: list[int] = field(default_factory=list)
+    partial: bool = False
 
     def read(self, X: Any) -> NDArray[Any]:
         """Return numbers, days, and positions of levels; a view where possible."""
@@ -32,24 +50,62 @@ class Schema:
             return _without_infinity(X, X)
         values = np.empty(X.shape, order="F")
         for j, column in enumerate(read_columns(X)):
-            if j in self.levels:
-                values[:, j] = self._codes(column, j, describe(X, j))
-            else:
-                values[:, j] = _numbers(column, self.kinds[j], describe(X, j))
+            convert = self._codes if j in self.levels else self._numbers
+            values[:, j] = convert(column, j, describe(X, j))
         return _without_infinity(values, X)
 
-    def _codes(self, column: Column, j: int, label: str) -> NDArray[np.intp]:
-        found, codes = factorize(column.values)
-        place = {level: i for i, level in enumerate(self.levels[j])}
-        unseen = [level for level in found if level not in place]
-        if unseen and (pairs := lookalikes(unseen, place)):
+    def check_levels(self, X: Any) -> None:
+        """Warn of each category in which nearly all levels and rows of X are new."""
+        if self.partial or not self.levels or X.shape[0] < _FEW_ROWS:
+            return
+        some = take_rows(X, some_rows(X.shape[0], _SAMPLED_ROWS))
+        for j, column in zip(self.levels, read_columns(some, self.levels), strict=True):
+            found, codes = factorize(column.labels)
+            rows = np.bincount(codes)[: len(found) - (found[-1] is None)]
+            new = match_levels(found[: len(rows)], self.levels[j]) == UNSEEN
+            if rows.sum() < _FEW_ROWS:
+                continue
+            if min(new.mean(), np.average(new, weights=rows)) >= _NEARLY_ALL:
+                # Nothing of X is quoted, so that a loop over batches warns once.
+                known = ", ".join(map(repr, self.levels[j][:3]))
+                warnings.warn(
+                    f"{describe(X, j)} has hardly any level that the fit saw, so these "
+                    "rows get the prediction of an average level. For new sites or "
+                    "groups that is as it should be. Otherwise write the levels as in "
+                    f"training, which had {known}.",
+                    stacklevel=4,
+                )
+
+    def _codes(self, column: Column, j: int, label: str) -> NDArray[Any]:
+        found, codes = factorize(column.labels)
+        places = match_levels(found, self.levels[j])
+        unseen = [found[i] for i in np.flatnonzero(places == UNSEEN)]
+        if unseen and (pairs := lookalikes(unseen, self.levels[j])):
             warnings.warn(
                 f"{label} has the unseen level {pairs[0][0]!r}, which differs from "
                 f"the known {pairs[0][1]!r} only in case, spaces or form. It gets the "
                 "prediction of an average level; spell it as in training.",
                 stacklevel=2,
             )
-        return np.array([place.get(level, UNSEEN) for level in found])[codes]
+        return places[codes]
+
+    def _numbers(self, column: Column, j: int, label: str) -> NDArray[Any]:
+        """Return a column that has to be of its kind, unless it is all gaps."""
+        kind = self.kinds[j]
+        if column.kind != kind:
+            if all(map(is_missing, column.values)):
+                return np.full(len(column.values), np.nan)
+            column = _converted(column, kind, j in self.parsed, label)
+        differs = self.zoned.get(j, column.zoned) != column.zoned
+        if differs and not np.isnan(column.values).all():
+            now, then = ("a", "none") if column.zoned else ("no", "one")
+            warnings.warn(
+                f"{label} has {now} time zone, but had {then} in training. Times "
+                "without a zone count as UTC, so the time of day may be hours off. "
+                "Give them as in training, for instance with Series.dt.tz_localize.",
+                stacklevel=2,
+            )
+        return column.values
 
 
 def _is_numeric(X: Any) -> bool:
@@ -72,21 +128,19 @@ def _without_infinity(values: NDArray[Any], X: Any) -> NDArray[Any]:
     return values
 
 
-def _numbers(column: Column, kind: str, label: str) -> Floats:
-    """Return a column that has to be of this kind, unless it is all gaps."""
-    if column.kind == kind:
-        return column.values
-    levels, codes = factorize(column.values)
-    if levels == [None]:
-        return np.full(len(codes), np.nan)
-    text = [level for level in levels if isinstance(level, str)]
-    if text:
-        raise ValueError(
-            f"{label} holds text, such as {text[0]!r}, where the model takes a {kind}. "
-            "Convert it, or fit with the column among categorical_features."
-        )
-    if column.kind == "category" and kind == "number":
-        return np.array(levels, dtype=float)[codes]
+def _converted(column: Column, kind: str, trust_points: bool, label: str) -> Column:
+    """Return labels as the numbers or times that the model takes."""
+    if column.kind in ("category", "text"):
+        if kind == "time" and (times := as_times(column)):
+            return times
+        if kind == "number" and (numbers := as_decimals(column, trust_points)):
+            return numbers
+        if text := unread(factorize(column.values)[0], kind):
+            raise ValueError(
+                f"{label} holds text, such as {text!r}, where the model takes a "
+                f"{kind}. {REMEDIES[kind]} Or fit with the column among "
+                "categorical_features."
+            )
     raise ValueError(
         f"{label} holds a {column.kind}, but held a {kind} in training. Convert it."
     )
@@ -95,7 +149,14 @@ def _numbers(column: Column, kind: str, label: str) -> Floats:
 def check_shape(X: Any, min_rows: int = 1) -> None:
     """Refuse all but a table with some rows and columns, in scikit-learn's words."""
     shaped = np.broadcast_to(0.0, X.shape)
-    check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)
+    try:
+        check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)
+    except ValueError as error:
+        if X.shape[1:] != (0,):
+            raise
+        raise ValueError(
+            f"{error} If X is from a text file, check the separator it was read with."
+        ) from None
 
 
 def _listed(chosen: Any, X: Any) -> set[int] | None:
@@ -119,32 +180,64 @@ def _listed(chosen: Any, X: Any) -> set[int] | None:
     return {find_column(names, one, "categorical_features") for one in chosen}
 
 
+def _fit_levels(
+    column: Column, label: str, declared: bool
+) -> tuple[list[Any], list[Warning]]:
+    """Return the levels of a category, and warnings about them."""
+    levels, codes = factorize(column.labels)
+    if len(levels) > MAX_LEVELS:
+        raise ValueError(
+            f"{label} has {len(levels):,} levels, above the limit of "
+            f"{MAX_LEVELS:,}. Merge the rare ones, or drop the column."
+        )
+    if not declared:
+        check_text(levels, np.bincount(codes), label)
+    messages = []
+    if pairs := lookalikes(levels, levels):
+        messages.append(
+            f"{label} has the levels {pairs[0][0]!r} and {pairs[0][1]!r}, which differ "
+            "only in case, spaces or form. They are fitted apart; spell them alike if "
+            "they are one."
+        )
+    if any(isinstance(x, float) and EXACT_INTEGERS <= abs(x) < np.inf for x in levels):
+        messages.append(
+            f"{label} holds levels as floats above 2**53, where neighbouring integers "
+            "merge. If they are ids, read them as integers or as text."
+        )
+    return ranked_levels(column, levels) or levels, list(map(UserWarning, messages))
+
+
+def _worth_reading(X: Any, listed: set[int] | None) -> list[int]:
+    """Return the columns that may be more than plain numbers."""
+    if sparse.issparse(X):
+        return sorted(listed or ())
+    if _is_numeric(X):
+        large = np.fmin.reduce(X, axis=0).astype(float) >= SMALLEST
+        return sorted({*(listed or ()), *np.flatnonzero(large).tolist()})
+    return list(range(X.shape[1]))
+
+
 def fit_schema(X: Any, categorical_features: Any) -> tuple[Schema, list[Warning]]:
-    """Return the schema of a training table, and warnings about its levels."""
+    """Return the schema of a training table, and warnings about its columns."""
     listed = _listed(categorical_features, X)
-    kinds, known, alerts = ["number"] * X.shape[1], {}, list[Warning]()
-    plain = _is_numeric(X) or sparse.issparse(X)
-    positions = sorted(listed or ()) if plain else range(X.shape[1])
-    for j, column in zip(positions, read_columns(X, positions), strict=True):
-        has_labels = column.kind in ("category", "text")
-        if not (has_labels if listed is None else j in listed):
-            kinds[j] = "number" if has_labels else column.kind
-            continue
-        label, (levels, codes) = describe(X, j), factorize(column.values)
-        if len(levels) > MAX_LEVELS:
-            raise ValueError(
-                f"{label} has {len(levels):,} levels, above the limit of "
-                f"{MAX_LEVELS:,}. Merge the rare ones, or drop the column."
-            )
-        if listed is None and column.kind == "text":
-            check_text(levels, np.bincount(codes), label)
-        if pairs := lookalikes(levels, levels):
-            alerts.append(
-                UserWarning(
-                    f"{label} has the levels {pairs[0][0]!r} and {pairs[0][1]!r}, "
-                    "which differ only in case, spaces or form. They are fitted "
-                    "apart; spell them alike if they are one."
-                )
-            )
-        kinds[j], known[j] = "category", levels
-    return Schema(kinds, known), alerts
+    schema = Schema(["number"] * X.shape[1], {}, labels=spelt_labels(X))
+    positions, alerts = _worth_reading(X, listed), list[Warning]()
+    for j, given in zip(positions, read_columns(X, positions), strict=True):
+        label, is_listed = describe(X, j), j in (listed or ())
+        if listed is not None and not is_listed and given.kind == "category":
+            given = given._replace(kind="text")  # its dtype no longer decides
+        column = given if is_listed else interpret(given)
+        if is_listed or (listed is None and column.kind in ("category", "text")):
+            declared = is_listed or column.kind == "category"
+            schema.levels[j], doubts = _fit_levels(column, label, declared)
+            schema.kinds[j] = "category"
+            alerts += doubts
+            if column.order:
+                schema.ordered.append(j)
+        elif column.kind == "time":
+            schema.kinds[j], schema.zoned[j] = "time", column.zoned
+        elif column.kind == "number":
+            alerts += date_code_alerts(column.values, label)
+            if given.kind == "text":
+                schema.parsed.append(j)
+    return schema, alerts

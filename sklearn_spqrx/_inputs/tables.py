@@ -1,36 +1,85 @@
 """Rows and columns of arrays, sparse matrices, and the frames that narwhals knows."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.exceptions import DuplicateError
 from numpy.typing import NDArray
 from scipy import sparse
 
 ROWS_PER_CHUNK = 8192
+EXACT_INTEGERS = 2**53  # floats hold every integer below this
 
 
 def as_frame(X: Any) -> Any:
     """Return a narwhals view of a pandas, polars or pyarrow frame; else None."""
     if isinstance(X, np.ndarray):
         return None
-    frame = nw.from_native(X, pass_through=True)
+    try:
+        frame = nw.from_native(X, pass_through=True)
+    except DuplicateError:
+        names = Counter(X.column_names if hasattr(X, "column_names") else X.columns)
+        name, count = names.most_common(1)[0]
+        raise ValueError(
+            f"X has {count} columns named {name!r}. Give each column a name of its "
+            "own, or drop the repeats."
+        ) from None
     if isinstance(frame, nw.LazyFrame):
         raise TypeError("X is a lazy frame. Collect or compute it first.")
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
+def _without_views(frame: Any) -> Any:
+    """Return an Arrow table with plain text, since pyarrow takes no rows of a view."""
+    table = frame.to_native()
+    plain: dict[str, Any] = {"string_view": nw.String, "binary_view": nw.Binary}
+    casts = [
+        nw.col(field.name).cast(plain[str(field.type)])
+        for field in table.schema
+        if str(field.type) in plain
+    ]
+    return frame.with_columns(casts).to_native() if casts else table
+
+
+def _is_rounded(table: NDArray[Any]) -> bool:
+    """Tell whether numbers are so large that floats may merge some integers."""
+    return table.dtype.kind in "iuf" and bool(
+        ((table >= EXACT_INTEGERS) | (table <= -EXACT_INTEGERS)).any()
+    )
+
+
+def _with_gaps(X: Any) -> NDArray[Any]:
+    """Return a masked array as a plain one, with a gap in each masked cell."""
+    table, mask = np.asarray(X), np.ma.getmaskarray(X)
+    if not mask.any():
+        return table
+    if table.dtype.kind in "mM":
+        return np.where(mask, np.array("NaT", table.dtype), table)
+    if table.dtype.kind == "f":
+        return np.where(mask, np.nan, table)
+    if table.dtype.kind in "biu" and not _is_rounded(table[~mask]):
+        return np.where(mask, np.nan, table.astype(float))
+    return np.where(mask, np.array(None), table.astype(object))
+
+
 def as_table(X: Any) -> Any:
     """Return X in a form that has a shape and can be sliced by row."""
-    if as_frame(X) is not None:
-        return X
+    if (frame := as_frame(X)) is not None:
+        return _without_views(frame) if frame.implementation.is_pyarrow() else X
     if sparse.issparse(X):
         return X.tocsr()
+    is_list = isinstance(X, list | tuple)
+    if np.ma.isMaskedArray(X) or (is_list and any(map(np.ma.isMaskedArray, X))):
+        X = _with_gaps(np.ma.asarray(X))
     table = np.asarray(X)
-    # A list that mixes text and numbers must keep its numbers.
-    return np.asarray(X, dtype=object) if table.dtype.kind in "US" else table
+    # A list that mixes text, floats and long ids must keep each as it is.
+    if table.dtype.kind in "US" or (is_list and _is_rounded(table)):
+        return np.asarray(X, dtype=object)
+    return table
 
 
 def take_rows(X: Any, rows: slice | NDArray[np.intp]) -> Any:

@@ -9,6 +9,7 @@ from sklearn.utils import column_or_1d
 
 from ..distributions._numerics import Floats, Mask
 from .checks import as_numbers, check_length, check_vector
+from .vectors import as_array, check_row_order
 
 _RECORD = np.dtype([("low", float), ("high", float), ("reported_above", float)])
 
@@ -107,7 +108,8 @@ def censored_target(
         "high": low if high is None else high,
         "reported_above": -np.inf if reported_above is None else reported_above,
     }
-    arrays = {name: np.asarray(values) for name, values in given.items()}
+    check_row_order(**given)
+    arrays = {name: as_array(values, name) for name, values in given.items()}
     shapes = {array.shape for array in arrays.values()} - {()}
     if len(shapes) != 1 or next(iter(shapes))[1:] not in ((), (1,)):
         raise ValueError(
@@ -127,7 +129,7 @@ def read_target(y: Any, n_rows: int) -> Target:
         raise ValueError(
             "This model requires y to be passed, but the target y is None."
         )
-    values = np.asarray(y)
+    values = as_array(y, "y")
     if values.dtype.names:
         if values.dtype.names != _RECORD.names or values.ndim != 1:
             raise ValueError(

@@ -17,6 +17,7 @@ from .._inputs.checks import check_integer, check_real, check_seed, check_weight
 from .._inputs.folds import check_groups
 from .._inputs.tables import as_table
 from .._inputs.target import read_target
+from .._inputs.vectors import check_row_order
 from .._model.saving import SavedEstimator
 from ..distributions import Distribution
 from ..distributions._limits import check_size
@@ -115,6 +116,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)
         rng = check_seed(self.random_state)
         seeds = rng.integers(2**63, size=n_resamples).tolist()
+        check_row_order(X=X, y=y, sample_weight=sample_weight, groups=groups)
         X, full = as_table(X), seeded(self.estimator, rng, keep_given=True)
         target, groups = read_target(y, X.shape[0]), check_groups(groups, X.shape[0])
         y = target.low if target.is_plain else np.asarray(y)
@@ -179,6 +181,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """
         check_is_fitted(self)
         outside = (1 - check_real("level", level, 0, 1)) / 2
+        self.predict_distribution(X)  # only the fit to all rows warns of new levels
         for i, model in enumerate(self.estimators_):
             value = np.asarray(statistic(predict_distribution(model, X)), dtype=float)
             if not i:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.columns import Column, factorize, read_columns
+from .._inputs.parsing import interpret
 from ..distributions._numerics import Floats, Rows
 
 
@@ -46,7 +47,7 @@ def _present(column: Column) -> tuple[Rows, NDArray[Any]]:
     if column.kind in ("number", "time"):
         rows = np.flatnonzero(np.isfinite(column.values))
         return rows, column.values[rows]
-    levels, codes = factorize(column.values)
+    levels, codes = factorize(column.labels)
     rows = np.flatnonzero(codes < len(levels) - (levels[-1] is None))
     return rows, codes[rows]
 
@@ -57,7 +58,8 @@ def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
     A step then moves rows to a category whose other covariates are like their own.
     """
     counts, means = np.bincount(group), []
-    for other in read_columns(X, sorted(set(range(X.shape[1])) - {j})):
+    others = read_columns(X, sorted(set(range(X.shape[1])) - {j}))
+    for other in map(interpret, others):
         present, values = (
             _present(other) if other.kind == "number" else (rows, rows[:0])
         )
@@ -75,6 +77,10 @@ def _order_by_likeness(X: Any, j: int, rows: Rows, group: Rows) -> Rows:
 def make_grid(X: Any, j: int, name: Any, n_bins: int, is_category: bool) -> Grid:
     """Return all values of a discrete column, or ``n_bins`` + 1 of its quantiles."""
     (column,) = read_columns(X, [j])
+    if not is_category:
+        column = interpret(column)
+    elif column.exact is not None:
+        column = Column("category", column.exact)
     rows, values = _present(column)
     if not len(rows):
         raise ValueError(f"Column {name!r} of X has no values in these rows.")

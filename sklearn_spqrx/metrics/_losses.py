@@ -11,6 +11,7 @@ from .._estimators.spline import SplineRegressor
 from .._inputs.checks import check_quantiles, check_weights
 from .._inputs.tables import as_table, chunks
 from .._inputs.target import exact_values, read_target
+from .._inputs.vectors import check_row_order
 from .._wrappers.unwrap import predict_distribution, reach, unwrap
 from ..distributions import Distribution
 from ..distributions._numerics import Floats, gauss_legendre
@@ -30,6 +31,7 @@ def _mean(
     loss: Callable[[Distribution, Floats], Floats],
 ) -> Any:
     """Average a loss whose last axis is the rows."""
+    check_row_order(X=X, y=y, sample_weight=sample_weight)
     X = as_table(X)
     y = exact_values(read_target(y, X.shape[0]), "This loss")
     weight = check_weights(sample_weight, X.shape[0])

@@ -1,0 +1,67 @@
+"""The levels of a category: those of a fit, and which of them a later value means."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .columns import Column, as_level
+from .parsing import parse_number, parse_time
+from .tables import EXACT_INTEGERS
+
+UNSEEN = -1
+_TRUTHS = {"true": True, "false": False}
+
+
+def ranked_levels(column: Column, found: list[Any]) -> list[Any] | None:
+    """Return all levels of an ordered dtype, and then None if the column has gaps."""
+    if column.order is None:
+        return None
+    declared = dict.fromkeys(map(as_level, column.order))
+    return [x for x in declared if x is not None] + [x for x in found if x is None]
+
+
+def _meanings(level: Any) -> tuple[Any, Any]:
+    """Return the value under which a level is filed, and the one that it looks up.
+
+    A time is its days since 1970, as in a column of times. Text that spells a number
+    meets that number, but no other text: "1.10" and "1.1" are two codes.
+    """
+    if moment := parse_time(level):
+        return moment.days, moment.days
+    if isinstance(level, str):
+        number = _TRUTHS.get(level.lower(), parse_number(level))
+        return (None, None) if number is None else (("spelt", number), number)
+    return level, ("spelt", level)
+
+
+def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
+    """Return the position of each level among the known ones, or UNSEEN.
+
+    An equal level wins; failing that, the only one of the same value in another dtype.
+    """
+    place = {level: i for i, level in enumerate(known)}
+    codes = np.array([place.get(level, UNSEEN) for level in found], dtype=np.intp)
+    unmatched = [
+        i for i in np.flatnonzero(codes == UNSEEN).tolist() if found[i] is not None
+    ]
+    if not unmatched:
+        return codes
+    filed = defaultdict(list)
+    for i, level in enumerate(known):
+        if (key := _meanings(level)[0]) is not None:
+            filed[key].append(i)
+        if isinstance(level, float) and abs(level) >= EXACT_INTEGERS:
+            filed["rounded", level].append(i)
+    for i in unmatched:
+        level = found[i]
+        keys = [_meanings(level)[1]]
+        if not isinstance(
+            level, str
+        ):  # it may be a time, or an id that the fit rounded
+            keys += [level, ("rounded", float(level))]
+        same = [position for key in keys for position in filed.get(key, [])]
+        if len(same) == 1:
+            codes[i] = same[0]
+    return codes
