@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
+TESTS ?= tests
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test test-slow lint reference
+.PHONY: demo test test-slow test-lowest lint reference
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
@@ -13,6 +15,11 @@ test: lint
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 -m slow
+
+# The two environments would overwrite each other's compiled kernels.
+test-lowest: $(LOWEST)/.dev
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/python -m pytest --numprocesses 2 -m 'not slow' $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,4 +38,12 @@ $(VENV)/.base: setup.cfg constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: setup.cfg constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+# Each "name>=version" of setup.cfg becomes "name==version"; pip chooses the rest.
+$(LOWEST)/.dev: setup.cfg
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n 's/^ *\([A-Za-z0-9_.-]*\)>=/\1==/p' setup.cfg > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile \
+		--constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	touch $@
