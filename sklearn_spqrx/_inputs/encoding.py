@@ -163,7 +163,8 @@ def _indicators(j: int, counts: NDArray[Any]) -> Feature:
     flagged = counts > 0
     if flagged.sum() > _MAX_INDICATORS:
         flagged = counts > counts.sum() / _MAX_INDICATORS
-    return Indicators(j, np.flatnonzero(flagged), 1 / np.count_nonzero(counts))
+    absent = np.flatnonzero(counts == 0).tolist()
+    return Indicators(j, np.flatnonzero(flagged), 1 / np.count_nonzero(counts), absent)
 
 
 def column_features(
@@ -171,7 +172,8 @@ def column_features(
 ) -> Iterator[Feature]:
     """Yield what a column gives without a look at y."""
     if j in schema.levels:
-        yield _indicators(j, np.bincount(values.astype(np.intp), weight))
+        size = len(schema.levels[j])
+        yield _indicators(j, np.bincount(values.astype(np.intp), weight, size))
         if j in schema.ordered:
             yield Rank(j, sum(level is not None for level in schema.levels[j]))
         return
