@@ -192,7 +192,7 @@ class SPQRxRegressor(SplineRegressor):
     def _plan_tail(
         self, plan: Plan, data: Dataset, encoding: Encoding, n_continuous: int
     ) -> Plan:
-        on_logs = self.y_transform in ("log", "log1p")
+        on_logs = self.y_transform in ("log", "log1p") and is_auto(self.xi_range)
         blends = [
             Blend(p_a, p_b, self.c1, self.c2)
             for p_a, p_b in blend_levels(self.p_a, self.p_b, n_continuous)
@@ -213,12 +213,12 @@ class SPQRxRegressor(SplineRegressor):
         xi_range = (
             _XI_RANGE if is_auto(self.xi_range) else check_xi_range(self.xi_range)
         )
-        if is_auto(self.xi_range) and on_logs:
-            xi_range, freedoms = _XI_RANGE_OF_LOGS, ["zero", "constant"]
+        if on_logs:
+            xi_range, freedoms = _XI_RANGE_OF_LOGS, ["constant"]
         if xi_inputs or not chooses:
             freedoms = ["varying"]
         elif xi_inputs is not None:
-            freedoms = [freedom for freedom in freedoms if freedom != "varying"]
+            freedoms = ["constant"]
         return replace(
             plan,
             tails=[
@@ -226,6 +226,7 @@ class SPQRxRegressor(SplineRegressor):
             ],
             freedoms=freedoms,
             n_tails=1 + both,
+            on_logs=on_logs,
             xi_range=xi_range,
             xi_inputs=xi_inputs,
             pretrain=check_choice("pretrain", self.pretrain, (False, True)),

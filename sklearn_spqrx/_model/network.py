@@ -1,7 +1,7 @@
 """Trained perceptrons as arrays, run in NumPy."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,10 +46,14 @@ class Branch:
 
 @dataclass(frozen=True)
 class Networks:
-    """E networks, in each of which the branches' outputs stand side by side."""
+    """E networks, in each of which the branches' outputs stand side by side.
+
+    ``slopes`` add a linear function of the inputs to each of the last few outputs.
+    """
 
     activation: str
     branches: list[Branch]
+    slopes: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.branches[0].layers[0])
@@ -65,7 +69,7 @@ class Networks:
         bias = last.layers[-1].copy()
         bias[..., -len(shifts) :] += shifts
         changed = Branch(last.inputs, [*last.layers[:-1], bias])
-        return Networks(self.activation, [*others, changed])
+        return replace(self, branches=[*others, changed])
 
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:
         """Return one network's (n, n_outputs) outputs, stored output by output."""
@@ -79,7 +83,10 @@ class Networks:
                 values = branch.layers[i][member].T.astype(float) @ values
                 values += branch.layers[i + 1][member].T
             outputs.append(values)
-        return (outputs[0] if len(outputs) == 1 else np.vstack(outputs)).T
+        found = outputs[0] if len(outputs) == 1 else np.vstack(outputs)
+        if self.slopes is not None:
+            found[-len(self.slopes) :] += self.slopes @ inputs.T
+        return found.T
 
     def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
         """Return the mean over the networks of a function of their outputs."""

@@ -33,6 +33,7 @@ class Plan:
     tails: list[Tail] = field(default_factory=list)
     freedoms: list[str] = field(default_factory=list)  # of xi
     n_tails: int = 0
+    on_logs: bool = False  # so that xi = 0 is a Pareto tail of y
     xi_range: tuple[float, float] = (-1.0, 1.0)
     xi_inputs: list[int] | None = None  # of xi's own perceptron, if it has one
     pretrain: bool = False

@@ -44,9 +44,8 @@ HIGH_LEVEL = 0.9
 # A run that goes on with the tail divides the learning rate by this, and its patience
 # too. If xi varies it divides the gain that counts instead: few rows speak about xi.
 FINISHING = 3
-# Under a log, a row's Pareto index stays below this factor times a typical row's, or
-# below this value if that is larger, which keeps the mean finite.
-STEEPER = 1.1
+# Under a log, a row's Pareto index stays below this, which keeps its mean finite, or
+# below a typical row's; unless held-out rows show a steeper one.
 STEEPEST = 0.9
 
 # Rows crowd at a column's end if this share of them lies in this share of its range.

@@ -42,9 +42,9 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
         return best, best.choices([])
 
     # The level at which the blend starts, and then how far xi may vary.
-    tails = Tails(best.fit, plan)
+    tails = Tails.of(best.fit, plan)
     thresholds = tails.thresholds(plan.tails)
-    best = replace(best, fit=pick(run(tails.shapes(thresholds))).fit)
+    best = replace(best, fit=tails.sloped(pick(run(tails.shapes(thresholds))).fit))
     return best, best.choices([threshold.tail for threshold in unbeaten(thresholds)])
 
 
@@ -53,7 +53,7 @@ def repeat(plain: Standardisation, choices: Choices) -> Bulk:
     best = Bulks(plain.sample, plain.plan).repeat(choices, plain)
     if not plain.plan.chooses_tail or best.trained.diverged:
         return _with_given_tail(best)
-    return replace(best, fit=Tails(best.fit, plain.plan).redraw(choices))
+    return replace(best, fit=Tails.of(best.fit, plain.plan).redraw(choices))
 
 
 def _with_given_tail(bulk: Bulk) -> Bulk:

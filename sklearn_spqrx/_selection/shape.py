@@ -1,10 +1,15 @@
-"""The prior and the overall level of the tail's shape xi."""
+"""The tail's shape xi beside a bulk that is held: its prior, its level and its slope.
 
-from dataclasses import dataclass
+Few rows speak about xi, so early stopping ends before networks have settled it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
+from .._inputs.folds import Folds
 from .._model.outputs import raw_from_xi, xi_from_raw
 from .._training.losses import DensityLoss
 from .._training.rows import Records
@@ -13,18 +18,36 @@ from ..distributions._numerics import Floats
 
 _STEPS = np.array([-12, -0.3, 0, 0.3, 12])
 _HIGHEST = 10.0  # of the search, where the range is open
+_TOLERANCE = 0.004
+_SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its input
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A Student-t prior on the mean of xi. It yields to a strong signal."""
+    """A prior on the mean of xi, whose heavy tails yield to a strong signal.
+
+    With a ``power`` of 2 it is Student's. With 1 it has a cusp, at which xi stays
+    unless the data pull it away.
+    """
 
     centre: float = TYPICAL_XI
-    spread: float = 0.3
+    spread: float = 0.42
     strength: float = 1.5
+    power: int = 2
 
     def cost(self, xi: float) -> float:
-        return self.strength * np.log1p(((xi - self.centre) / self.spread) ** 2 / 2)
+        distance = abs(xi - self.centre) / self.spread
+        return self.strength * np.log1p(distance**self.power)
+
+    def draw(self, rng: np.random.Generator) -> "Prior":
+        """Return a resample's prior. Resamples that shared one would share its bias."""
+        if self.power == 1:
+            return replace(self, strength=self.strength * rng.exponential())
+        return replace(self, centre=rng.normal(self.centre, self.spread / 2**0.5))
+
+
+# The log of a Pareto tail has xi = 0, and the log of its relatives tends to that.
+PRIOR_OF_LOGS = Prior(0.0, 0.3, 7.0, 1)
 
 
 def level_xi(
@@ -32,7 +55,6 @@ def level_xi(
 ) -> Floats:
     """Shift each raw xi, in place, by the constant that suits the rest best.
 
-    Few rows speak about xi, so early stopping ends before its level has settled.
     Returns the shifts.
     """
     outputs, tail = criterion.outputs, criterion.tail
@@ -57,9 +79,59 @@ def level_xi(
         grid = np.unique(np.clip(near + _STEPS, low + 1e-3, min(high - 1e-3, _HIGHEST)))
         best = int(np.argmin([cost(xi) for xi in grid]))
         valley = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = optimize.minimize_scalar(cost, bounds=valley, options={"xatol": 0.004})
-        shifts[side] = raw_from_xi(found.x, xi_range) - level
+        xi = optimize.minimize_scalar(
+            cost, bounds=valley, options={"xatol": _TOLERANCE}
+        ).x
+        if prior.power == 1 and cost(prior.centre) <= cost(xi):
+            xi = prior.centre
+        shifts[side] = raw_from_xi(xi, xi_range) - level
         raw[:, column] = apart + level + shifts[side]
         if side + 1 < outputs.n_tails:
             losses = criterion.of_rows(raw, rows)
     return shifts
+
+
+class Slopes(NamedTuple):
+    """The posterior of a slope of one raw xi, on at most one input.
+
+    The odds are those of each input against none; without data they sum to 1.
+    """
+
+    log_odds: Floats
+    means: Floats
+    errors: Floats
+
+    @classmethod
+    def of(cls, pull: Floats, inputs: Floats, folds: Folds, per_xi: float) -> "Slopes":
+        """Take one scoring step from the rows' gradients, which are ``pull``.
+
+        ``per_xi`` is the change in raw xi for a unit of xi.
+        """
+        centred = inputs - inputs.mean(axis=0)
+        terms = -centred * (pull - pull.mean())[:, None]
+        score, information = terms.sum(axis=0), np.sum(terms**2, axis=0)
+        if folds.groups is not None:  # rows that agree count as fewer
+            by_group = np.zeros((folds.groups.max() + 1, terms.shape[1]))
+            np.add.at(by_group, folds.groups, terms)
+            fewer = np.maximum(np.sum(by_group**2, axis=0) / (information + 1e-300), 1)
+            score, information = score / fewer, information / fewer
+        # A rare flag may change xi by as much as two deviations of another input do.
+        before = (_SLOPE_SPREAD * per_xi / np.maximum(centred.std(axis=0), 0.5)) ** 2
+        after = 1 / (1 / before + information)
+        log_factors = (score**2 * after + np.log(after / before)) / 2
+        return cls(log_factors - np.log(len(score)), score * after, np.sqrt(after))
+
+    @property
+    def evidence(self) -> float:
+        """The log-odds that xi has a slope."""
+        return float(special.logsumexp(self.log_odds))
+
+    def estimate(self) -> Floats:
+        """Return the posterior mean of the slopes, if one is likelier than none."""
+        chances = special.softmax(np.append(self.log_odds, 0.0))[:-1]
+        return chances * self.means * (self.evidence > 0)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Return a draw of the slopes from the posterior."""
+        chances = special.softmax(np.append(self.log_odds, 0.0))
+        return rng.multinomial(1, chances)[:-1] * rng.normal(self.means, self.errors)

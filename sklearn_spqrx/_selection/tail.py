@@ -3,23 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs.summaries import some_rows
 from .._model.density import Choices
-from .._model.outputs import raw_from_xi
-from .._training.density import DensityFit, Shape, fit_density
+from .._model.outputs import raw_from_xi, xi_from_raw
+from .._training.density import DensityFit, DensityProblem, Shape, fit_density
 from .._training.rows import is_continuous
 from .._training.settings import Tail
 from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
 from . import rules
-from .evidence import HeldOut, unbeaten
+from .evidence import HeldOut, pick, unbeaten
 from .plan import Plan
-from .shape import Prior, level_xi
+from .shape import PRIOR_OF_LOGS, Prior, Slopes, level_xi
 
 _MAX_ROWS = 100_000
 
@@ -52,9 +52,10 @@ class Blended:
 
 
 def _shape(plan: Plan, freedom: str, start: Floats | None = None) -> Shape:
-    if start is None or freedom == "zero":
-        xi = 0.0 if freedom == "zero" else xi_start(plan.xi_range)
-        start = np.full(plan.n_tails, raw_from_xi(xi, plan.xi_range))
+    if start is None:
+        start = np.full(
+            plan.n_tails, raw_from_xi(xi_start(plan.xi_range), plan.xi_range)
+        )
     return Shape(start, freedom)
 
 
@@ -71,6 +72,22 @@ def _rows_and_outputs(fit: DensityFit, most: int = _MAX_ROWS) -> tuple[Rows, Flo
     return rows, fit.trained.outputs(sample.inputs, rows)
 
 
+def _slopes(
+    problem: DensityProblem, tail: Tail | None, index: Rows, raw: Floats, design: Any
+) -> list[Slopes]:
+    """Return for each tail what these rows say of a slope of xi on the design."""
+    xi, (low, high) = problem.outputs.xi, problem.outputs.xi_range
+    pulls = problem.criterion(tail).gradients(raw, problem.sample.rows[index])[:, xi]
+    found = []
+    for pull, level in zip(pulls.T, raw[:, xi].mean(axis=0), strict=True):
+        own = xi_from_raw(level, (low, high))
+        per_xi = 1 / (own - low + 1e-9) + 1 / (high - own + 1e-9)
+        speak = np.flatnonzero(pull) if pull.any() else np.arange(len(pull))
+        folds = problem.sample.folds[index[speak]]
+        found.append(Slopes.of(pull[speak], design[speak].astype(float), folds, per_xi))
+    return found
+
+
 def as_given(bulk: DensityFit, plan: Plan) -> DensityFit:
     """Train the only tail, if there is one, as the published recipe does."""
     if bulk.tail or bulk.trained.diverged or not plan.tails:
@@ -85,7 +102,11 @@ class Tails:
 
     bulk: DensityFit
     plan: Plan
-    prior: Prior = Prior()
+    prior: Prior
+
+    @classmethod
+    def of(cls, bulk: DensityFit, plan: Plan) -> "Tails":
+        return cls(bulk, plan, PRIOR_OF_LOGS if plan.on_logs else Prior())
 
     def _thinned_prior(self, rows: Rows) -> Prior:
         """Weaken the prior as the rows are thinned, so that its share is the same."""
@@ -136,27 +157,24 @@ class Tails:
         The lowest leaves most rows for xi. But the log of a Pareto tail is exponential
         only far out; and where x reshapes the density, one GP cannot serve far in.
         """
-        far_out = (
-            self.plan.freedoms[0] == "zero" or self.bulk.trained.gain > rules.RESHAPED
-        )
+        far_out = self.plan.on_logs or self.bulk.trained.gain > rules.RESHAPED
         aim = rules.HIGH_LEVEL if far_out else 0.0
         return min(thresholds, key=lambda threshold: abs(threshold.level - aim))
 
-    def _tempered(self, tail: Tail) -> Tail:
-        """Keep each row's Pareto index near a typical row's, or below 1."""
-        problem, blend = self.bulk.problem, tail.blend
+    def _tempered(self, free: Threshold) -> Threshold:
+        """Cap the rows' Pareto index at 1 or a typical one, unless that loses."""
+        problem, blend = self.bulk.problem, free.tail.blend
         rows, raw = _rows_and_outputs(self.bulk, 500)
         mixture = problem.outputs.mixture(problem.outputs.decode(raw))
         spline = SplineDistribution(problem.basis.standard_knots, mixture)
         width = spline.ppf(blend.p_b) - spline.ppf(blend.p_a)
         typical = np.median(width * problem.sample.rows["unit"][rows]) / blend.hazard
-        return replace(
-            tail, steepest=max(rules.STEEPER * float(typical), rules.STEEPEST)
-        )
+        tail = replace(free.tail, steepest=max(float(typical), rules.STEEPEST))
+        return pick([*self.thresholds([tail]), free])
 
     def _levelled(self, fit: DensityFit) -> DensityFit:
         """Return the fit with xi at its best level."""
-        if fit.shape.freedom == "zero" or fit.trained.diverged:
+        if fit.trained.diverged:
             return fit
         (index, raw), criterion = (
             _rows_and_outputs(fit),
@@ -169,9 +187,8 @@ class Tails:
 
     def _train(self, threshold: Threshold, freedom: str) -> Blended:
         """Go on with this tail. Unless xi is to vary, little is left to learn."""
+        threshold = self._tempered(threshold) if self.plan.on_logs else threshold
         bulk, tail, options = self.bulk, threshold.tail, self.bulk.options
-        if self.plan.freedoms[0] == "zero":
-            tail = self._tempered(tail)
         options = replace(
             options, learning_rate=options.learning_rate / rules.FINISHING
         )
@@ -185,26 +202,27 @@ class Tails:
         return Blended(self._levelled(replace(fit, options=bulk.options)))
 
     def _may_vary(self, threshold: Threshold) -> bool:
-        """Tell whether the rows' pull on xi follows an input, or the bulk's shape.
-
-        With a score statistic z, a slope on one of d inputs would gain z² / 2 in
-        log-likelihood, of which choosing the input costs log d.
-        """
+        """Tell whether the rows' pull on xi follows an input, or the bulk's shape."""
         problem, (index, raw) = self.bulk.problem, _rows_and_outputs(self.bulk)
         raw[:, problem.outputs.xi] = threshold.raw_xi
-        pulls = problem.criterion(threshold.tail).gradients(
-            raw, problem.sample.rows[index]
+        design = np.hstack([problem.sample.inputs[index], raw[:, problem.outputs.bump]])
+        found = _slopes(problem, threshold.tail, index, raw, design)
+        return max(own.evidence for own in found) > rules.LEAST_TOTAL
+
+    def sloped(self, fit: DensityFit, rng: Any = None) -> DensityFit:
+        """Add the slope that xi still lacks, or with a generator a draw of it."""
+        if fit.trained.diverged or self.plan.freedoms[1:] != ["varying"]:
+            return fit
+        index, raw = _rows_and_outputs(fit)
+        inputs = fit.problem.sample.inputs[index]
+        found = _slopes(fit.problem, fit.tail, index, raw, inputs)
+        slopes = np.array([own.draw(rng) if rng else own.estimate() for own in found])
+        if not slopes.any():
+            return fit
+        networks = replace(fit.trained.networks, slopes=slopes)
+        return self._levelled(
+            replace(fit, trained=replace(fit.trained, networks=networks))
         )
-        for pull in pulls[:, problem.outputs.xi].T:
-            if len(speak := np.flatnonzero(pull)) < rules.ROWS_ABOVE:
-                continue
-            inputs, own = problem.sample.inputs[index[speak]], pull[speak, None]
-            design = np.hstack([inputs, raw[speak, problem.outputs.bump]])
-            terms = (design - design.mean(axis=0)) * (own - own.mean())
-            z = terms.sum(axis=0) / (np.linalg.norm(terms, axis=0) + 1e-9)
-            if np.max(z**2) / 2 - np.log(len(z)) > rules.LEAST_TOTAL:
-                return True
-        return False
 
     def shapes(self, thresholds: list[Threshold]) -> list[Callable[[], Blended]]:
         """Return a task for each freedom that xi may have, from the least up.
@@ -232,5 +250,5 @@ class Tails:
         rng = np.random.default_rng([self.bulk.problem.sample.seed, 4])
         level = rng.choice(choices.levels)
         tail = min(self.plan.tails, key=lambda tail: abs(tail.blend.p_a - level))
-        own = replace(self, prior=Prior(centre=rng.normal(Prior.centre, Prior.spread)))
-        return own._train(own.thresholds([tail])[0], choices.xi).fit
+        own = replace(self, prior=self.prior.draw(rng))
+        return own.sloped(own._train(own.thresholds([tail])[0], choices.xi).fit, rng)

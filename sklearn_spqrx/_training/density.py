@@ -73,7 +73,7 @@ class DensityProblem:
 class Shape:
     """Where each tail's raw xi starts, and what training may do to it.
 
-    ``freedom`` is "zero" (nothing), "constant" or "varying".
+    ``freedom`` is "constant" or "varying".
     """
 
     start: Floats
@@ -116,8 +116,6 @@ def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[La
     xi = xi._replace(start=shape.start)
     if shape.freedom != "varying":
         xi = xi._replace(decay=math.inf)
-    if shape.freedom == "zero":
-        xi = xi._replace(bias_decay=math.inf)
     if problem.xi_inputs is None:
         return [Layout(every, [*heads, xi])]
     return [
