@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _expectations
 from ._expectations import Integrand
 from ._limits import check_size
-from ._numerics import Floats, Rows, gauss_legendre, on_grid
+from ._numerics import Floats, Rows, gauss_legendre
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
 _NODES_PER_ROW = 2**7  # shrinks the chunks of methods that integrate
@@ -258,7 +258,10 @@ class Distribution(ABC):
     def _integrate(self, of: Integrand, edges: Floats, rows: Rows) -> Floats:
         """Integrate against a density that is smooth between the (r, m) edges."""
         y, weights = gauss_legendre(edges)
-        mass = np.where(weights > 0, weights * on_grid(self._pdf, y, rows), 0.0)
+        mass, used = np.zeros(y.shape), weights > 0  # clipped panels are often empty
+        mass[used] = weights[used] * self._pdf(
+            y[used], np.repeat(rows, used.sum(axis=1))
+        )
         return np.where(mass > 0, mass * of.function(y), 0.0).sum(axis=1)
 
     def _per_row(self, values: Floats) -> Floats:
