@@ -112,7 +112,7 @@ class Distribution(ABC):
         return self._at_values(self._logcdf, y)
 
     def sf(self, y: ArrayLike) -> Floats:
-        """Return P(Y > y), accurate however small it is."""
+        """Return P(Y > y), without the rounding of 1 - cdf far in the tail."""
         return self._at_values(self._sf, y)
 
     def logsf(self, y: ArrayLike) -> Floats:
