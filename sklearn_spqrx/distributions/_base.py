@@ -86,6 +86,10 @@ class Distribution(ABC):
     def _take(self, index: Rows) -> "Distribution":
         """Select rows; an index of no dimensions gives a single distribution."""
 
+    def _known_from(self, rows: Rows) -> Floats:
+        """Return the value below which a model of the tail alone says nothing."""
+        return np.full(len(rows), -np.inf)
+
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))
 

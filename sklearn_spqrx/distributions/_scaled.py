@@ -34,6 +34,9 @@ class Scaled(Wrapper):
     def sigma(self) -> Floats:
         return self._of_tail(self.base.sigma)
 
+    def _known_from(self, rows: Rows) -> Floats:
+        return self.base._known_from(rows) * self._factor[rows]
+
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         factor = self._factor[rows]
         return self.base._logpdf(y / factor, rows) - np.log(factor)

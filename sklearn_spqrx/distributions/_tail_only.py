@@ -19,19 +19,25 @@ class TailOnly(Wrapper):
         super().__init__(base)
         self.p_a = p_a
 
-    def _check_values(self, y: Floats, rows: Rows) -> None:
-        if (y < self.base._u[rows]).any():
+    def _known_from(self, rows: Rows) -> Floats:
+        return self.base._u[rows]
+
+    def _checked(self, y: Floats, rows: Rows) -> Floats:
+        u = self.base._u[rows]
+        # The threshold itself may lose its last digits in a transform and back.
+        if (y < u - 1e-14 * (np.abs(u) + self.base._sigma[rows])).any():
             raise ValueError(
                 "This model describes only values above its threshold u, the "
                 f"quantile at p_a={self.p_a}; got a lower one. {_REMEDY}"
             )
+        return np.maximum(y, u)
 
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
-        self._check_values(y, rows)
+        y = self._checked(y, rows)
         return math.log1p(-self.p_a) + self.base._logpdf(y, rows)
 
     def _logsf(self, y: Floats, rows: Rows) -> Floats:
-        self._check_values(y, rows)
+        y = self._checked(y, rows)
         return math.log1p(-self.p_a) + self.base._logsf(y, rows)
 
     def _sf(self, y: Floats, rows: Rows) -> Floats:

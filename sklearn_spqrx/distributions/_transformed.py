@@ -46,6 +46,10 @@ class Transformed(Wrapper):
     def _inward(self, y: Floats) -> Floats:
         return np.where(y < self._map.lowest, -np.inf, self._map.forward(y))
 
+    def _known_from(self, rows: Rows) -> Floats:
+        known = self.base._known_from(rows)
+        return np.where(np.isfinite(known), self._outward(known), known)
+
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         logpdf = self.base._logpdf(self._inward(y), rows)
         return np.where(logpdf > -np.inf, logpdf + self._map.log_slope(y), -np.inf)

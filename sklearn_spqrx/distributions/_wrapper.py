@@ -18,6 +18,9 @@ class Wrapper(Distribution):
         """Turn a value of ``base`` into a value of this distribution."""
         return y
 
+    def _known_from(self, rows: Rows) -> Floats:
+        return self.base._known_from(rows)
+
     def _take(self, index: Rows) -> "Wrapper":
         taken = copy(self)
         taken.base, taken.shape = self.base._take(index), index.shape
