@@ -242,6 +242,19 @@ class Distribution(ABC):
 
         return self._average(method, low, high)
 
+    def conditional(self, above: ArrayLike) -> "Distribution":
+        """Return the distribution of Y given Y > above, such as a deductible.
+
+        ``above`` is a number or one value per row; a single distribution with n
+        thresholds gives a batch of n. The result is of Y, not of Y - above, and a
+        point mass at ``above`` is left out. Tail parameters such as ``xi``, ``u`` and
+        ``sigma`` stay those of the whole distribution. A row with nothing above its
+        threshold raises ValueError.
+        """
+        from ._conditional import Conditional  # it builds on this module
+
+        return Conditional(self, _values(above, "above"))
+
     def __len__(self) -> int:
         if not self.shape:
             raise TypeError("A single distribution has no rows.")

@@ -12,6 +12,7 @@ Mask = NDArray[np.bool_]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _EPS = np.finfo(float).eps
+_HUGE = 1e307  # leaves room below the largest float
 
 
 def solve_increasing(
@@ -83,3 +84,39 @@ def on_grid(
 ) -> Floats:
     """Evaluate a flat method on an (r, m) grid whose i-th line belongs to rows[i]."""
     return function(grid.ravel(), np.repeat(rows, grid.shape[1])).reshape(grid.shape)
+
+
+def solve_across_scales(
+    function: Callable[[Floats, Rows], tuple[Floats, Floats]],
+    target: Floats,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+) -> Floats:
+    """Do `solve_increasing` where the bracket may span many powers of ten.
+
+    It works on arcsinh(y / unit), in which the hazard of a heavy tail is nearly a
+    line. An end may be infinite, and so is a root beyond the range of floats.
+    """
+    near, far = np.sort(np.minimum(np.abs([low, high]), _HUGE), axis=0)
+    unit = np.maximum(near, np.where(near > 0, far / _HUGE, far * _EPS))
+
+    def in_units(t: Floats, which: Rows) -> tuple[Floats, Floats]:
+        y = np.clip(unit[which] * np.sinh(t), low[which], high[which])
+        value, slope = function(y, which)
+        # On a flat stretch at the target, go on to its left end.
+        value = np.where(slope > 0, value, value * (1 + 1e-13))
+        return value, slope * unit[which] * np.cosh(t)
+
+    points = np.arcsinh(np.clip([start, low, high], -_HUGE, _HUGE) / unit)
+    t = solve_increasing(in_units, target, *points)
+    # A root at the right end of a flat stretch has a first one at its left end.
+    before = np.maximum(t - 1e-12 * np.abs(t), points[1])
+    value, slope = in_units(before, np.arange(len(t)))
+    if (flat := np.flatnonzero((slope == 0) & (value >= target))).size:
+        ends = points[1, flat], points[1, flat], before[flat]
+        t[flat] = solve_increasing(
+            lambda t, which: in_units(t, flat[which]), target[flat], *ends
+        )
+    y = unit * np.sinh(t)
+    return np.clip(np.where(np.abs(y) < 0.999 * _HUGE, y, y * np.inf), low, high)
