@@ -255,6 +255,40 @@ class Distribution(ABC):
 
         return Conditional(self, _values(above, "above"))
 
+    def total(
+        self,
+        frequency: ArrayLike,
+        *,
+        attachment: ArrayLike = 0,
+        limit: ArrayLike = np.inf,
+    ) -> "Distribution":
+        """Return the distribution of the sum of all rows' payments in one period.
+
+        Row i has a Poisson number of claims with mean ``frequency[i]``, and a claim Y
+        pays min(max(Y - attachment, 0), limit). Claims are taken as independent, of
+        each other and of their number: one storm that causes many is not covered.
+
+        The sum is computed by FFT, not simulated. Where a probability or a quantile may
+        be off by more than 0.5%, asking for it gives a UserWarning; that is so for
+        probabilities below about 1e-9. Of over 4,000 rows, a weighted few thousand may
+        stand for all, after a check against all.
+
+        Parameters
+        ----------
+        frequency : float or array-like of shape (n,)
+            The expected number of claims of each row, paid or not.
+        attachment, limit : float or array-like of shape (n,)
+            The start and the width of the layer that each claim passes through.
+
+        Returns
+        -------
+        Distribution
+            A single distribution. Its ``p_zero`` is the probability of no payment.
+        """
+        from ._total import Total  # it builds on this module
+
+        return Total(self, frequency, attachment, limit)
+
     def __len__(self) -> int:
         if not self.shape:
             raise TypeError("A single distribution has no rows.")
