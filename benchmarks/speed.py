@@ -17,13 +17,15 @@ import numpy as np
 import pandas as pd
 import torch
 from distributed import Client, LocalCluster
-from footprint import in_new_process
+from footprint import in_new_process, watch
 from harness import parser, print_table, run_cases
 from peers import LEVELS, Array, CatBoostNormal, NGBoost, QuantileForest
+from scipy import stats
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_limits
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, datasets
+from sklearn_spqrx.distributions import Distribution
 
 Rows = list[list[str]]
 
@@ -179,8 +181,50 @@ def scale(X: Array, y: Array, quick: bool) -> Rows:
     ]
 
 
+def simulated_totals(claims: Distribution, frequency: Array, n_periods: int) -> Array:
+    """Draw each period's claims from the policies, in proportion to their frequency."""
+    rng, edges, totals = np.random.default_rng(0), frequency.cumsum(), []
+    for number in rng.poisson(edges[-1], n_periods):
+        rows = np.searchsorted(edges, np.sort(rng.uniform(0, edges[-1], number)))
+        totals.append(claims[rows].rvs(random_state=rng).sum())
+    return np.array(totals)
+
+
+def total(X: Array, y: Array, quick: bool) -> Rows:
+    """The total of a simulated portfolio that is as large as the French motor one."""
+    n_policies, n_periods = (10_000, 50) if quick else (678_013, 400)
+    rng = np.random.default_rng(0)
+    policies, seen = rng.random((n_policies, 4)), rng.random((len(X), 4))
+    noise = rng.gamma(2, size=len(X)) / rng.gamma(1 / (0.2 + 0.4 * seen[:, 2]))
+    sizes = np.exp(7 + seen[:, 0] + 0.5 * seen[:, 1]) * noise
+    model = SPQRxRegressor(random_state=0).fit(seen, sizes)
+    frequency = 0.04 * rng.gamma(2, 0.5, n_policies)
+
+    def compute() -> tuple[Distribution, Distribution, Any]:
+        claims = model.predict_distribution(policies)
+        year = claims.total(frequency)
+        return claims, year, (year.ppf(0.995), year.expected_shortfall(0.995))
+
+    (claims, year, _), took, _, peak = watch(compute)
+    totals, simulating, _, _ = watch(
+        partial(simulated_totals, claims, frequency, n_periods)
+    )
+    task = f"Predict {n_policies:,} policies, and their total's quantile and shortfall"
+    rows = [
+        compare(task, took, f"{n_periods:,} simulated periods", simulating),
+        ["Its peak memory, whole process", f"{peak / 1e6:,.0f} MB", "", ""],
+    ]
+    for level in 0.1, 0.5, 0.9:  # so few periods do not pin down a higher level
+        ranks = np.array(stats.binom.interval(0.95, n_periods, level), dtype=int)
+        low, high = np.sort(totals)[np.clip(ranks - [1, 0], 0, n_periods - 1)]
+        beside = f"simulated, 95% interval: {low:.4g} to {high:.4g}"
+        rows.append([f"Its {level} quantile", f"{year.ppf(level):.4g}", beside, ""])
+    return rows
+
+
 SECTIONS = {
-    f.__name__: f for f in (peers, bootstrap, search, products, cold_start, scale)
+    f.__name__: f
+    for f in (peers, bootstrap, search, products, cold_start, scale, total)
 }
 
 
