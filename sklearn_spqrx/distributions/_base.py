@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _expectations
 from ._expectations import Integrand
 from ._limits import check_size
-from ._numerics import Floats, Rows, gauss_legendre, on_grid
+from ._numerics import Floats, Rows, gauss_legendre
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
 _NODES_PER_ROW = 2**7  # shrinks the chunks of methods that integrate
@@ -86,6 +86,10 @@ class Distribution(ABC):
     def _take(self, index: Rows) -> "Distribution":
         """Select rows; an index of no dimensions gives a single distribution."""
 
+    def _known_from(self, rows: Rows) -> Floats:
+        """Return the value below which a model of the tail alone says nothing."""
+        return np.full(len(rows), -np.inf)
+
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))
 
@@ -112,7 +116,7 @@ class Distribution(ABC):
         return self._at_values(self._logcdf, y)
 
     def sf(self, y: ArrayLike) -> Floats:
-        """Return P(Y > y), accurate however small it is."""
+        """Return P(Y > y), without the rounding of 1 - cdf far in the tail."""
         return self._at_values(self._sf, y)
 
     def logsf(self, y: ArrayLike) -> Floats:
@@ -238,6 +242,53 @@ class Distribution(ABC):
 
         return self._average(method, low, high)
 
+    def conditional(self, above: ArrayLike) -> "Distribution":
+        """Return the distribution of Y given Y > above, such as a deductible.
+
+        ``above`` is a number or one value per row; a single distribution with n
+        thresholds gives a batch of n. The result is of Y, not of Y - above, and a
+        point mass at ``above`` is left out. Tail parameters such as ``xi``, ``u`` and
+        ``sigma`` stay those of the whole distribution. A row with nothing above its
+        threshold raises ValueError.
+        """
+        from ._conditional import Conditional  # it builds on this module
+
+        return Conditional(self, _values(above, "above"))
+
+    def total(
+        self,
+        frequency: ArrayLike,
+        *,
+        attachment: ArrayLike = 0,
+        limit: ArrayLike = np.inf,
+    ) -> "Distribution":
+        """Return the distribution of the sum of all rows' payments in one period.
+
+        Row i has a Poisson number of claims with mean ``frequency[i]``, and a claim Y
+        pays min(max(Y - attachment, 0), limit). Claims are taken as independent, of
+        each other and of their number: one storm that causes many is not covered.
+
+        The sum is computed by FFT, not simulated. Where a probability or a quantile may
+        be off by more than 0.5%, asking for it gives a UserWarning; that is so for
+        probabilities below about 1e-9. Of over 4,000 rows, a weighted few thousand may
+        stand for all, after a check against all.
+
+        Parameters
+        ----------
+        frequency : float or array-like of shape (n,)
+            The expected number of claims of each row, paid or not.
+        attachment, limit : float or array-like of shape (n,)
+            The start and the width of the layer that each claim passes through.
+
+        Returns
+        -------
+        Distribution
+            A single distribution. Its ``p_zero`` is the probability of no payment.
+        """
+        from ._total import Total  # it builds on this module
+
+        return Total(self, frequency, attachment, limit)
+
     def __len__(self) -> int:
         if not self.shape:
             raise TypeError("A single distribution has no rows.")
@@ -258,7 +309,10 @@ class Distribution(ABC):
     def _integrate(self, of: Integrand, edges: Floats, rows: Rows) -> Floats:
         """Integrate against a density that is smooth between the (r, m) edges."""
         y, weights = gauss_legendre(edges)
-        mass = np.where(weights > 0, weights * on_grid(self._pdf, y, rows), 0.0)
+        mass, used = np.zeros(y.shape), weights > 0  # clipped panels are often empty
+        mass[used] = weights[used] * self._pdf(
+            y[used], np.repeat(rows, used.sum(axis=1))
+        )
         return np.where(mass > 0, mass * of.function(y), 0.0).sum(axis=1)
 
     def _per_row(self, values: Floats) -> Floats:
