@@ -54,3 +54,13 @@ def xi_at_bound(xi: Floats, xi_range: tuple[float, float]) -> list[Warning]:
         for bound, kind in ((low, "shorter"), (high, "heavier"))
         if (share := (np.abs(xi - bound) < margin).mean(axis=0).max()) > 0.5
     ]
+
+
+def exposure_in_tail(is_named: bool) -> list[Warning]:
+    """Report that ``tail_features`` names the exposure."""
+    message = (
+        "tail_features names the exposure, but y is exactly proportional to that, so "
+        "xi does not follow it. If it should, add a copy of the column to X, and name "
+        "the copy."
+    )
+    return [UserWarning(message)] * is_named

@@ -44,6 +44,8 @@ class BackTransform:
             placed=scaling.form is not None,
             exposed=self.data.exposure is not None,
             steepest=tail.steepest if tail else math.inf,
+            shares=self.response.shares,
+            floored=math.isfinite(self.response.bounds[0]),
         )
 
     def typical_knots(self, scaling: Standardisation) -> Floats:

@@ -18,13 +18,14 @@ from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 
 # The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
 _LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.04, 64, 3), (0.01, 128, 3))
+_LEARNING_RATE = 0.015
 _LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
 _MAX_PILOT_ROWS = 20_000
 _PILOT = {
     **dict.fromkeys(["n_networks", "n_h", "alpha", "batch_size", "patience"], "auto"),
     "n_layers": 2,
     "activation": "silu",
-    "learning_rate": 0.015,
+    "learning_rate": "auto",
     "max_epochs": 200,
     "validation_fraction": 1 / N_FOLDS,
     "verbose": 0,
@@ -41,8 +42,10 @@ def basis_size(K: Any, n_rows: int) -> int:
     return check_integer("K", _resolve(K, automatic), 3, MAX_K)
 
 
-def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> list[tuple[Any, Any]]:
-    """Return the candidates for p_a and p_b, from the lowest up."""
+def blend_levels(
+    p_a: Any, p_b: Any, n_rows: int, least: float = 0.0
+) -> list[tuple[Any, Any]]:
+    """Return the candidates for p_a and p_b, from the ``least`` p_a up."""
     lowest = float(np.clip(1 - 0.45 * (1000 / n_rows) ** 0.12, 0.55, 0.9))
     starts = [lowest] + [
         level
@@ -51,6 +54,7 @@ def blend_levels(p_a: Any, p_b: Any, n_rows: int) -> list[tuple[Any, Any]]:
     ]
     if isinstance(p_b, Real):
         highest = check_real("p_b", p_b, 0, 1) ** 3
+        highest = max(highest, least) if p_b > least else highest
         starts = [level for level in starts if level < highest] or [highest]
     if not is_auto(p_a):
         starts = [check_real("p_a", p_a, 0, 1)]
@@ -86,6 +90,10 @@ def training_options(
     def integer(name: str, high: float = math.inf, automatic: Any = "auto") -> int:
         return check_integer(name, _resolve(params[name], automatic), 1, high)
 
+    def rate(automatic: float) -> float:
+        given = _resolve(params["learning_rate"], automatic)
+        return check_real("learning_rate", given, 0)
+
     # Batches grow with the data, and patience shrinks as an epoch gets more steps.
     published = params.get("recipe") == "published"
     batch_size = 500 if published else min(round(3 * n_rows**0.5), 2000)
@@ -100,7 +108,8 @@ def training_options(
         activation=check_choice("activation", params["activation"], ACTIVATIONS),
         recipe=RECIPES[check_choice("recipe", params.get("recipe", "tuned"), RECIPES)],
         alpha=check_real("alpha", _resolve(params["alpha"], alpha), 0, closed=True),
-        learning_rate=check_real("learning_rate", params["learning_rate"], 0),
+        learning_rate=rate(_LEARNING_RATE),
+        finishing_rate=rate(_LEARNING_RATE / rules.FINISHING),
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
         patience=integer("patience", automatic=patient * patience),

@@ -56,7 +56,7 @@ class SplineRegressor(NeuralRegressor):
     n_jobs: int | None
 
     def _plan_tail(
-        self, plan: Plan, data: Dataset, encoding: Encoding, n_continuous: int
+        self, plan: Plan, data: Dataset, y: Response, encoding: Encoding
     ) -> Plan:
         """Check the parameters of the GP tail, and add them to the plan."""
         return plan
@@ -113,14 +113,14 @@ class SplineRegressor(NeuralRegressor):
         K, shape = basis_size(self.K, n_rows), (n_rows, len(encoding.owners))
         rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
         rungs = ladder(self.get_params(), shape, K, refit.n_networks)
-        knots = KnotPlan(K, rule, y.given)
-        of_y = y.bounds, len(y.point_masses), bool(y.transform), encoding.doubts
+        knots = KnotPlan(K, rule, y.reach)
+        n_atoms = len(y.point_masses) + len(y.shares)
+        of_y = y.bounds, y.origin, n_atoms, bool(y.transform), encoding.doubts
         forms, widened = self._forms(), encoding.runs.widened if encoding.runs else 1.0
         if encoding.runs and "both" in forms:  # the others have no trend, and no doubt
             forms = ["both"]
         plan = Plan(rungs, forms, knots, *of_y, widened)
-        n_continuous = round(n_rows * y.is_continuous.mean())
-        return self._plan_tail(plan, data, encoding, n_continuous)
+        return self._plan_tail(plan, data, y, encoding)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
         from .._selection import search

@@ -35,8 +35,10 @@ class SPQRRegressor(SplineRegressor):
     zero_mass : bool, default=False
         Adds 0 to ``point_masses``, for non-negative y. Its probability is ``p_zero``.
     support : "auto", "data" or (low, high), default="auto"
-        Known bounds of y, of which either may be None. "auto" reaches a little beyond
-        the data, and never below 0 for non-negative y; "data" is their range exactly.
+        Known bounds of y, of which either may be None. They only cut the distribution,
+        and one on which y piles up gets a point mass. The spline reaches a little
+        beyond the data; without a given bound, never below 0 for non-negative y. With
+        "data" it has their range exactly, on each side on which no row is open-ended.
         Except with "data", a wild y counts as the nearest other value, with a warning.
     y_transform : {None, "sqrt", "log", "log1p"}, default=None
         The scale on which y is modelled. Predictions, densities and scores stay in
@@ -75,8 +77,9 @@ class SPQRRegressor(SplineRegressor):
         "tuned" starts at the marginal fit, has priors, and averages the parameters
         over the last steps. "published" is a plain softmax network, and chooses
         nothing from the data.
-    learning_rate : float, default=0.015
-        Adam's step size.
+    learning_rate : float or "auto", default="auto"
+        Adam's step size. "auto" is 0.015, and a third of that in the run that adds
+        the tail of SPQRx.
     batch_size : int or "auto", default="auto"
         Rows per step. "auto" grows with the square root of the rows. For "published"
         it is that of the authors' code: 500, and 32 in pretraining.
@@ -143,7 +146,7 @@ class SPQRRegressor(SplineRegressor):
         n_networks: int | str = "auto",
         alpha: float | str = "auto",
         recipe: str = "tuned",
-        learning_rate: float = 0.015,
+        learning_rate: float | str = "auto",
         batch_size: int | str = "auto",
         max_epochs: int = 2000,
         patience: int | str = "auto",

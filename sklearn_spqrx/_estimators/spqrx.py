@@ -50,7 +50,8 @@ class SPQRxRegressor(SplineRegressor):
     ----------
     tails : {"upper", "both"}, default="upper"
         "both" mirrors the blend, from level 1 - p_a down to 1 - p_b, into a GP lower
-        tail. The distribution then has ``xi_lower``, ``a_lower`` and ``b_lower``.
+        tail. The distribution then has ``xi_lower``, ``a_lower`` and ``b_lower``. For
+        non-negative y it is cut at 0.
     tail_features : list of str or int, optional
         Give xi(x) its own network on these columns, by name or position. An empty list
         keeps it constant. By default it is a constant unless held-out rows show that
@@ -114,7 +115,7 @@ class SPQRxRegressor(SplineRegressor):
         n_networks: int | str = "auto",
         alpha: float | str = "auto",
         recipe: str = "tuned",
-        learning_rate: float = 0.015,
+        learning_rate: float | str = "auto",
         batch_size: int | str = "auto",
         max_epochs: int = 2000,
         patience: int | str = "auto",
@@ -174,15 +175,18 @@ class SPQRxRegressor(SplineRegressor):
             )
         return {find_column(data.labels, one, "tail_features") for one in chosen}
 
-    def _check_lower_tail(self, blend: Blend, transform: str | None) -> None:
+    def _check_lower_tail(self, blend: Blend, y: response.Response) -> None:
         """Refuse settings that leave no room for a GP lower tail."""
-        low, high = response.known_bounds(self.support)
+        (low, high), transform = response.known_bounds(self.support), y.transform
         if blend.p_a < 0.5:
             fault = f"p_a={blend.p_a}: the two blends would overlap. Use p_a >= 0.5"
         elif transform == "sqrt":
             fault = "y_transform='sqrt', whose scale ends at 0. Use 'log' or None"
-        elif self.zero_mass and transform != "log":
-            fault = "zero_mass=True: the tail would cross 0. Add y_transform='log'"
+        elif 0 in y.point_masses and y.bounds[0] == 0:
+            fault = (
+                "zero_mass=True, or a point mass at the least y, 0: the values end "
+                "there, and have no lower tail. Add y_transform='log'"
+            )
         elif high is not None or not (low is None or (transform == "log" and low <= 0)):
             fault = f"the known bounds support={self.support!r}. Use support='auto'"
         else:
@@ -190,16 +194,17 @@ class SPQRxRegressor(SplineRegressor):
         raise ValueError(f"tails='both' cannot be combined with {fault}.")
 
     def _plan_tail(
-        self, plan: Plan, data: Dataset, encoding: Encoding, n_continuous: int
+        self, plan: Plan, data: Dataset, y: response.Response, encoding: Encoding
     ) -> Plan:
         on_logs = self.y_transform in ("log", "log1p") and is_auto(self.xi_range)
+        n_continuous = round(plan.rungs[0].n_rows * y.is_continuous.mean())
+        both = check_choice("tails", self.tails, ("upper", "both")) == "both"
         blends = [
             Blend(p_a, p_b, self.c1, self.c2)
-            for p_a, p_b in blend_levels(self.p_a, self.p_b, n_continuous)
+            for p_a, p_b in blend_levels(self.p_a, self.p_b, n_continuous, both / 2)
         ]
-        both = check_choice("tails", self.tails, ("upper", "both")) == "both"
         if both:
-            self._check_lower_tail(blends[0], self.y_transform)
+            self._check_lower_tail(blends[0], y)
         costs = (
             check_real("xi_l1", self.xi_l1, 0, closed=True),
             check_real("validity_penalty", self.validity_penalty, 0, closed=True),
@@ -244,4 +249,9 @@ class SPQRxRegressor(SplineRegressor):
         some = data.values[:: len(data.values) // 256 + 1]
         decoded = model.parameters(some, np.ones(len(some))).decoded
         xi = decoded[:, model.family.outputs.xi]
-        return alerts.thin_tail(n_rows, blend.p_a) + alerts.xi_at_bound(xi, (low, high))
+        found = alerts.thin_tail(n_rows, blend.p_a) + alerts.xi_at_bound(
+            xi, (low, high)
+        )
+        return found + alerts.exposure_in_tail(
+            data.exposure_column in self._shown(data)
+        )

@@ -13,6 +13,7 @@ from .copies import Repeats
 from .encoding import Encoded, Encoding, column_features, encode
 from .features import Feature
 from .folds import Folds, Runs, check_groups, group_alerts, renumber
+from .outliers import total_alerts
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
@@ -112,6 +113,7 @@ def read_dataset(
 
     table = X if weight.all() else take_rows(X, rows)
     schema, alerts = fit_schema(table, categorical_features)
+    alerts += total_alerts(target.nearest())
     values, column, amounts = schema.read(table), None, None
     if exposure is not None:
         column = find_column(labels, exposure, "exposure")

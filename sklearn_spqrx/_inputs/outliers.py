@@ -1,4 +1,4 @@
-"""Values of y that no tail through the other values could have produced."""
+"""Values of y that do not belong: wild ones, and the total of the others."""
 
 import numpy as np
 
@@ -23,6 +23,18 @@ def _count_wild(distances: Floats) -> int:
         if spacings[i] > _SURPRISE * spacings[i + 1 :].mean():
             return int(i) + 1
     return 0
+
+
+def total_alerts(y: Floats) -> list[Warning]:
+    """Report a row that holds the sum of all others, as a spreadsheet's last does."""
+    row = int(np.abs(y).argmax())
+    if np.count_nonzero(y) < _NEIGHBOURS / 2 or abs(y.sum() / y[row] - 2) > 1e-4:
+        return []
+    message = (
+        f"Row {row} of y holds {y[row]:g}, the sum of all other rows. If it is a "
+        "total, drop it: the fit takes it for an event, and makes the tail too heavy."
+    )
+    return [UserWarning(message)]
 
 
 def tame(y: Floats, z: Floats) -> tuple[Floats, list[Warning]]:

@@ -1,4 +1,7 @@
-"""What y needs before a spline can describe it: a domain, a support and no ties."""
+"""What y is: which values are equal, where they pile up, its sign, and what is wild.
+
+All of that is settled here, on y per unit of exposure.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,8 +16,17 @@ from ..distributions._numerics import Floats
 from ..distributions._transformed import TRANSFORMS
 from .checks import check_choice
 from .outliers import tame
+from .summaries import centre_and_scale
 from .target import Target
-from .ties import spread_ties, tie_alerts
+from .ties import (
+    NOISES,
+    moved_onto,
+    piles_on,
+    spread_ties,
+    tie_alerts,
+    unit_tie_alerts,
+    without_noise,
+)
 
 Bounds = tuple[float | None, float | None]
 
@@ -24,8 +36,10 @@ class Response:
     """y per unit of exposure, on the scale of the transform, and without ties.
 
     A row on a point mass has an empty interval. ``rounded`` has the exact values before
-    their ties were spread. ``bounds`` hold for every row, and ``given`` tells which of
-    them the user set: the spline has to reach those.
+    their ties were spread. ``bounds`` hold for every row, and ``reach`` tells which of
+    them are ends of the spline too. y may be proportional to its distance from the
+    ``origin``. The point masses are ``point_masses``, values of y, and then ``shares``,
+    multiples of the exposure.
     """
 
     target: Target
@@ -33,9 +47,11 @@ class Response:
     atoms: NDArray[np.int32]  # as bits: the point masses that a row may equal
     atoms_seen: NDArray[np.int32]  # ... and those that would have been recorded
     bounds: tuple[float, float]
-    given: tuple[bool, bool]
+    reach: tuple[bool, bool]
+    origin: float | None
     transform: str | None
     point_masses: list[float]
+    shares: list[float]
     alerts: list[Warning]
 
     @property
@@ -94,6 +110,10 @@ def known_bounds(support: Any) -> Bounds:
     )
 
 
+def _size(y: Floats) -> float:
+    return centre_and_scale(y, np.ones(len(y)))[1] if len(y) else 0.0
+
+
 def check_point_masses(
     point_masses: Any, zero_mass: Any, support: Any, target: Target
 ) -> list[float]:
@@ -113,7 +133,7 @@ def check_point_masses(
         )
     if check_choice("zero_mass", zero_mass, (False, True)):
         y = target.nearest()
-        if y.min() < 0 or (known_bounds(support)[0] or 0) < 0:
+        if y.min() < -NOISES[0] * _size(y) or (known_bounds(support)[0] or 0) < 0:
             raise ValueError(
                 f"zero_mass=True needs y and support to be non-negative; the least y "
                 f"is {y.min():g} and support={support!r}. Use point_masses=[0]."
@@ -159,65 +179,106 @@ def _bits(masks: list[Any], n_rows: int) -> NDArray[np.int32]:
     return bits
 
 
+def _settled(target: Target, marks: list[float]) -> Target:
+    """Return the target without noise in its exact values; ``marks`` attract them."""
+    exact, (low, high) = target.exact, np.array([target.low, target.high])
+    y = without_noise(low[exact])
+    low[exact] = high[exact] = moved_onto(y, marks, _size(y))
+    return Target(low, high, np.minimum(target.above, high))
+
+
+def _bounds(free: Target, y: Floats, support: Any) -> tuple[float, float, list[bool]]:
+    """Return the bounds in force, and which of them are ends of the spline.
+
+    ``y`` has the exact values. A bound that the user gives only cuts the spline.
+    """
+    (low, high), reach = known_bounds(support), [False, False]
+    if isinstance(support, str) and support == "data":
+        ends = float(free.low.min()), float(free.high.max())
+        reach = [math.isfinite(end) for end in ends]  # no row is open on that side
+        low, high = (end if math.isfinite(end) else None for end in ends)
+    if low is None:
+        limited = np.isfinite(free.low) | np.isfinite(free.high)
+        signed = (y < 0).any() or (free.low[limited & ~free.exact] < 0).any()
+        low = -math.inf if signed else 0.0
+    return low, math.inf if high is None else high, reach
+
+
+def _origin(free: Target, floor: float) -> float:
+    """Return what y grows from: a floor that rows come close to, or else 0."""
+    y = free.nearest()
+    least, next_few = np.quantile(y, [0, 0.1])
+    if least - floor <= next_few - least:
+        return floor
+    return 0.0 if (free.low >= 0).all() else -math.inf
+
+
 def prepare_response(
     recorded: Target,
     weight: Floats,
     exposure: Floats | None,
     support: Any,
     transform: str | None,
-    point_masses: list[float],
+    listed: list[float],
     rng: np.random.Generator,
 ) -> Response:
     """Check y against the parameters, and put it on the scale of the model."""
-    on_mass = recorded.exact & np.isin(recorded.low, point_masses)
-    exact = recorded.exact & ~on_mass
-    target = recorded if exposure is None else recorded.map(lambda y: y / exposure)
-    free, (low, high) = target[~on_mass], known_bounds(support)
-    _check_informative(free, point_masses)
+    given = [bound for bound in known_bounds(support) if bound is not None]
+    zero = [0.0] * (transform != "log")  # under a log, tiny values are far apart
+    if exposure is None:
+        recorded = target = _settled(recorded, listed + given + zero)
+    else:
+        recorded = _settled(recorded, listed + zero)
+        target = _settled(recorded.map(lambda y: y / exposure), given)
+    on_mass = recorded.exact & np.isin(recorded.low, listed)
+    piles = piles_on(target.low[target.exact & ~on_mass], given)
+    piles = piles[: MAX_POINT_MASSES - len(listed)]
+    on_mass |= target.exact & np.isin(target.low, piles)
+    shares = [] if exposure is None else [value for value in piles if value]
+    point_masses = sorted(listed + [value for value in piles if value not in shares])
+
+    exact, free = target.exact & ~on_mass, target[~on_mass]
+    _check_informative(free, point_masses + shares)
     # Censoring from above 0, or in a band from 0, says nothing that log cannot take.
     known = free.nearest()[free.exact | (free.low > 0) | np.isfinite(free.high)]
     check_domain(known, transform)
-    _check_support(free, (low, high), exposure is not None)
-    alerts = tie_alerts(recorded.low[exact], weight[exact], point_masses)
-
+    _check_support(free, known_bounds(support), exposure is not None)
     y = target.low[exact]
-    if isinstance(support, str) and support == "data":
-        ends = np.append(free.low, free.high)
-        low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
-        low, high = (low, high) if np.isfinite(ends).all() else (None, None)
-    elif len(y):
+    alerts = tie_alerts(recorded.low[exact], weight[exact], point_masses)
+    if exposure is not None and not alerts:
+        alerts = unit_tie_alerts(y, weight[exact])
+    if len(y) and not (isinstance(support, str) and support == "data"):
         y, wild = tame(y, forward(y, transform))
         alerts += wild
-    censored = free[~free.exact]
-    signed = (y < 0).any() or (censored.high <= 0).any()
-    signed = signed or (np.isfinite(censored.low) & (censored.low < 0)).any()
-    floor = (-math.inf if signed else 0.0) if low is None else low
+
+    floor, ceiling, reach = _bounds(free, y, support)
     if transform:
         floor = max(floor, TRANSFORMS[transform].lowest)
-    ceiling = math.inf if high is None else high
     first, last = float(forward(floor, transform)), float(forward(ceiling, transform))
-
     # A bound that the transform sends to minus infinity must not be approached.
     cell_floor = floor if np.isfinite(first) else (floor + y.min(initial=1e300)) / 2
     above = np.array(target.above)
     above[exact] = np.minimum(above[exact], y)  # a tamed value may have fallen below
-    spread = spread_ties(y, np.maximum(cell_floor, above[exact]), ceiling, rng)
     values, tops, rounded = (np.array(x) for x in (target.low, target.high, target.low))
-    values[exact] = tops[exact] = spread
-    rounded[exact] = y
+    values[exact] = tops[exact] = rounded[exact] = y
+    origin = _origin(Target(values, tops, above)[~on_mass], floor)
+    least = np.maximum(max(cell_floor, origin), above[exact])
+    values[exact] = tops[exact] = spread_ties(y, least, ceiling, rng)
     model = Target(values, tops, above).map(lambda y: forward(y, transform))
     model.low[on_mass], model.high[on_mass] = np.inf, -np.inf
+
+    masses = [(recorded, v) for v in point_masses] + [(target, v) for v in shares]
+    origin = float(forward(origin, transform))
     return Response(
         model,
         forward(rounded, transform),
-        _bits(
-            [(recorded.low <= v) & (v <= recorded.high) for v in point_masses],
-            len(above),
-        ),
-        _bits([v >= recorded.above for v in point_masses], len(above)),
+        _bits([(own.low <= v) & (v <= own.high) for own, v in masses], len(above)),
+        _bits([v >= own.above for own, v in masses], len(above)),
         (first, last),
-        (low is not None and bool(np.isfinite(first)), high is not None),
+        (reach[0] and math.isfinite(first), reach[1]),
+        origin if math.isfinite(origin) else None,
         transform,
         point_masses,
+        shares,
         alerts,
     )

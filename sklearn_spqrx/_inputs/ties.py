@@ -1,5 +1,7 @@
 """Repeated values of y: rounding, which is undone, and point masses, which are not."""
 
+from typing import Any
+
 import numpy as np
 
 from ..distributions._limits import MAX_POINT_MASSES
@@ -7,6 +9,58 @@ from ..distributions._numerics import Floats
 
 _POINT_MASS = 0.05  # the share of one value that earns a warning
 _LISTED = 0.02  # ... and that then earns a mention
+_PILE = 5  # times as common as the values next to it
+# Relative errors that arithmetic leaves, and that storage in single precision does.
+NOISES = (1e-13, 1e-10, 2e-7)
+_APART = 1000  # noise is this much smaller than the steps between real values
+
+
+def moved_onto(y: Floats, values: Any, size: Any = 0.0) -> Floats:
+    """Move each y that is one of the (m,) or (n, m) values, but for noise, onto it.
+
+    Noise about 0 is that of arithmetic on numbers of this ``size``.
+    """
+    for value in np.asarray(values, dtype=float).T:
+        noise = np.where(value == 0, NOISES[0] * size, NOISES[-1] * np.abs(value))
+        # Beside a large offset, a small share of a value can be a real difference.
+        noise = np.minimum(noise, np.maximum(size / _APART, NOISES[0] * np.abs(value)))
+        y = np.where(np.abs(y - value) <= noise, value, y)
+    return y
+
+
+def without_noise(y: Floats) -> Floats:
+    """Give values that differ only in their last digits one of those values.
+
+    Such a cluster stands far apart from its neighbours. Dense values form none.
+    """
+    values, group = np.unique(y, return_inverse=True)
+    for noise in NOISES:
+        gaps = np.diff(values)
+        if not (close := gaps <= noise * np.abs(values[1:])).any():
+            continue
+        first = np.flatnonzero(np.append(True, ~close))
+        last = np.append(first[1:], len(values)) - 1
+        # A lone cluster is a constant if its noise is that of arithmetic.
+        room = np.pad(gaps, 1, constant_values=np.inf if len(first) > 1 else 0.0)
+        width = values[last] - values[first]
+        apart = _APART * width <= np.minimum(room[first], room[last + 1])
+        apart |= width <= NOISES[0] / 10 * np.abs(values[last])
+        middle, sizes = values[(first + last) // 2], last - first + 1
+        values = np.where(np.repeat(apart, sizes), np.repeat(middle, sizes), values)
+    return values[group]
+
+
+def piles_on(y: Floats, bounds: list[float]) -> list[float]:
+    """Return the bounds that y equals far more often than the value next to them."""
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) < 3:
+        return []
+    ends = [(values[0], *counts[:2]), (values[-1], *counts[:-3:-1])]
+    return [
+        float(at)
+        for at, own, next_to in ends
+        if at in bounds and own >= _PILE * next_to
+    ]
 
 
 def spread_ties(
@@ -31,14 +85,39 @@ def spread_ties(
     return spread
 
 
+def _shares(y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the values, the shares of the common ones, and of those that stand out."""
+    values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
+    every = np.bincount(group, weight) / weight.sum()
+    share, beside = np.where(counts >= 10, every, 0.0), np.pad(every, 1)
+    alone = np.where(share > _PILE * np.maximum(beside[:-2], beside[2:]), share, 0.0)
+    return values, share, alone
+
+
+def unit_tie_alerts(y: Floats, weight: Floats) -> list[Warning]:
+    """Report a value of y per unit of exposure that stands out, as total losses do."""
+    if not len(y):
+        return []
+    values, _, alone = _shares(y, weight)
+    if alone.max() < _POINT_MASS:
+        return []
+    value = values[alone.argmax()]
+    remedy = {
+        values[0]: f"If that is its least, pass support=({value:.15g}, None).",
+        values[-1]: f"If that is its most, pass support=(None, {value:.15g}).",
+    }.get(value, "Fit y / exposure, with that value in point_masses.")
+    message = (
+        f"y per unit of exposure has a point mass: {alone.max():.0%} of it equals "
+        f"{value:g}, which a density cannot describe. {remedy}"
+    )
+    return [UserWarning(message)]
+
+
 def tie_alerts(y: Floats, weight: Floats, listed: list[float]) -> list[Warning]:
     """Report values that are far more common than their neighbours, and counts."""
     if not len(y):
         return []
-    values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
-    every = np.bincount(group, weight) / weight.sum()
-    share, beside = np.where(counts >= 10, every, 0.0), np.pad(every, 1)
-    alone = np.where(share > 5 * np.maximum(beside[:-2], beside[2:]), share, 0.0)
+    values, share, alone = _shares(y, weight)
 
     def argument(chosen: Floats) -> str:
         common = np.argsort(-chosen)[: MAX_POINT_MASSES - len(listed)]

@@ -1,7 +1,7 @@
 """A fitted SPQR or SPQRx model."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..distributions._ramp import Blend
 from ..distributions._scaled import Scaled
 from ..distributions._transformed import Transformed
 from ..distributions._truncated import Truncated
-from ..distributions._two_tailed import TwoTailed
+from ..distributions._two_tailed import Floored, TwoTailed
 from .location_scale import LocationScale, Window
 from .network import Networks
 from .outputs import Outputs, tempered
@@ -52,6 +52,8 @@ class Family:
     placed: bool = False
     exposed: bool = False
     steepest: float = math.inf
+    shares: list[float] = field(default_factory=list)  # see `Response`
+    floored: bool = False  # whether the lower bound cuts a lower GP tail too
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -62,7 +64,8 @@ class Family:
             upper = tempered(upper, np.maximum(slope, 1e-300), self.steepest, hazard)
         blended = BlendedGP(bulk, upper, **asdict(self.blend))
         if self.outputs.n_tails == 2:
-            return TwoTailed(blended, xi[:, 1])
+            both = TwoTailed(blended, xi[:, 1])
+            return Floored(both, self.bounds[0]) if self.floored else both
         return Truncated(blended, self.bounds[1]) if self.truncated else blended
 
     def distribution(self, rows: Parameters) -> Distribution:
@@ -78,15 +81,17 @@ class Family:
             dist = Transformed(dist, self.transform)
         if self.exposed:
             dist = Scaled(dist, rows.exposure)
-        if self.point_masses:
-            masses = rows.decoded[:, self.outputs.atoms]
-            dist = PointMasses(dist, self.point_masses, masses)
-        return dist
+        values = np.array(self.point_masses)
+        masses = rows.decoded[:, self.outputs.atoms]
+        if self.shares:
+            fixed = np.broadcast_to(values, (len(masses), len(values)))
+            values = np.hstack([fixed, np.outer(rows.exposure, self.shares)])
+        return PointMasses(dist, values, masses) if values.size else dist
 
     def row_scores(self, dist: Distribution, target: Target) -> Floats:
         """Return each row's log-likelihood, with the floor."""
         pole = self.transform == "sqrt"
-        return log_likelihood(dist, target, self.floor, self.point_masses, pole)
+        return log_likelihood(dist, target, self.floor, pole)
 
 
 @dataclass(frozen=True)

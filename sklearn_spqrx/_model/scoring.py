@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
 from sklearn.utils import Bunch
 
 from .._inputs.target import Target
+from .._inputs.ties import moved_onto
 from ..distributions import Distribution
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Mask
 
 _FLOOR = 1e-6
 
@@ -34,6 +36,20 @@ def just_below(y: Floats) -> Floats:
     return np.nextafter(y, -np.inf)
 
 
+def on_point_masses(dist: Any, target: Target) -> tuple[Target, Mask]:
+    """Move exact values onto the point masses that they equal but for noise.
+
+    Also tell which rows then lie on one.
+    """
+    if not hasattr(dist, "point_masses"):
+        return target, np.zeros(len(target), bool)
+    low, high = dist.ppf(np.array([[1e-3], [1 - 1e-3]]))
+    y = moved_onto(target.low, dist.point_masses, high - low)
+    on_mass = target.exact & (y[:, None] == dist.point_masses).any(axis=1)
+    ends = np.where(on_mass, y, [target.low, target.high])
+    return Target(ends[0], ends[1], target.above), on_mass
+
+
 def _log_mass(dist: Distribution, low: Floats, high: Floats, floor: Cauchy) -> Floats:
     """Return log P(low <= Y <= high), with the floor."""
     low = just_below(low)
@@ -49,9 +65,10 @@ def log_tail(dist: Distribution, target: Target, uniform: Floats, tail: str) -> 
     Within a point mass or a censored row's interval, ``uniform`` draws the place. The
     results are then those of uniform variables, if the distributions are right.
     """
+    target, on_mass = on_point_masses(dist, target)
     beyond = dist.logsf if tail == "upper" else dist.logcdf
     found = beyond(target.high)
-    if not target.is_plain or hasattr(dist, "point_masses"):
+    if not target.is_plain or on_mass.any():
         with np.errstate(divide="ignore"):
             other = np.log1p(-uniform) + beyond(just_below(target.low))
         found = np.logaddexp(np.log(uniform) + found, other)
@@ -69,12 +86,11 @@ def log_likelihood(
     dist: Distribution,
     target: Target,
     floor: Cauchy,
-    point_masses: list[float],
     pole_at_zero: bool,
 ) -> Floats:
     """Return the log of each row's density or probability, given that it was seen."""
+    target, on_mass = on_point_masses(dist, target)
     y = target.nearest()
-    on_mass = np.isin(y, point_masses)
     least = np.where(on_mass, 0.0, floor.logpdf(y))  # a probability has no units
     if pole_at_zero:
         # The Jacobian is infinite at 0: score the mean density next to it instead.

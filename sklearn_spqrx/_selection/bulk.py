@@ -98,7 +98,7 @@ class Bulks:
             fit = location_scale.fit_linear(extended, plan, on_logs)
             return Standardisation(self.sample, plan, plan.forms[-1], fit)
 
-        links = [False, True] if np.isfinite(plan.bounds[0]) else [False]
+        links = [False] if plan.origin is None else [False, True]
         return [partial(trend, on_logs) for on_logs in links]
 
     @property

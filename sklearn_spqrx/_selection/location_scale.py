@@ -187,9 +187,9 @@ def _linear_inputs(sample: Sample, squares: Squares) -> Inputs:
 def fit_linear(
     extended: SampleWithSquares, plan: Plan, on_logs: bool
 ) -> LocationScaleFit:
-    """Fit a linear centre and a constant spread, to y or to its log above the floor."""
+    """Fit a linear centre and a constant spread, to y or to log(y - origin)."""
     (sample, squares), bounds = extended, plan.bounds
-    origin = bounds[0] if on_logs else None
+    origin = plan.origin if on_logs else None
     rows = sample.rows if origin is None else _logs(sample.rows, origin)
     trend = fit_trend(
         _linear_inputs(sample, squares), rows, sample.folds.numbers, plan.doubts

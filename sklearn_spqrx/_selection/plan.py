@@ -26,6 +26,7 @@ class Plan:
     forms: list[str | None]  # of the location and scale
     knots: KnotPlan
     bounds: tuple[float, float]
+    origin: float | None  # see `Response`
     n_atoms: int
     transformed: bool  # so that a linear trend is faster than linear in y
     doubts: list[int]  # see `Encoding.doubts`

@@ -189,9 +189,7 @@ class Tails:
         """Go on with this tail. Unless xi is to vary, little is left to learn."""
         threshold = self._tempered(threshold) if self.plan.on_logs else threshold
         bulk, tail, options = self.bulk, threshold.tail, self.bulk.options
-        options = replace(
-            options, learning_rate=options.learning_rate / rules.FINISHING
-        )
+        options = replace(options, learning_rate=options.finishing_rate)
         if freedom == "varying":
             least = options.recipe.min_gain / rules.FINISHING
             options = replace(options, recipe=replace(options.recipe, min_gain=least))

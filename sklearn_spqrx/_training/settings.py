@@ -67,6 +67,7 @@ class Options:
     max_epochs: int
     patience: int
     finishing_patience: int  # of a run that goes on from trained networks
+    finishing_rate: float
     validation_fraction: float
     device: str
     verbose: bool

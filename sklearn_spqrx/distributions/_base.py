@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _expectations
 from ._expectations import Integrand
 from ._limits import check_size
-from ._numerics import Floats, Rows, gauss_legendre
+from ._numerics import Floats, Mask, Rows, gauss_legendre
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
 _NODES_PER_ROW = 2**7  # shrinks the chunks of methods that integrate
@@ -89,6 +89,16 @@ class Distribution(ABC):
     def _known_from(self, rows: Rows) -> Floats:
         """Return the value below which a model of the tail alone says nothing."""
         return np.full(len(rows), -np.inf)
+
+    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Return each row's point masses and their probabilities, both (r, m)."""
+        return np.empty((len(rows), 0)), np.empty((len(rows), 0))
+
+    def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
+        """Tell whether each y is a point mass, and return its probability."""
+        values, masses = self._atoms(rows)
+        on = values == y[:, None]
+        return on.any(axis=1), (masses * on).sum(axis=1)
 
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))

@@ -59,11 +59,16 @@ class Conditional(Wrapper):
     def _known_from(self, rows: Rows) -> Floats:
         return np.full(len(rows), -np.inf)  # it has nothing below its threshold
 
+    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+        values, masses = self.base._atoms(rows)
+        masses = np.exp(np.log(masses) - self._log_kept[rows, None])
+        return values, np.where(values > self._above[rows, None], masses, 0.0)
+
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         above = self._above[rows]
         logpdf = self.base._logpdf(np.maximum(y, above), rows) - self._log_kept[rows]
         # At the threshold a density has its limit from above; a point mass is cut.
-        cut = (y == above) & np.isin(y, getattr(self.base, "point_masses", []))
+        cut = (y == above) & self.base._mass_at(y, rows)[0]
         return np.where((y < above) | cut, -np.inf, logpdf)
 
     def _logsf(self, y: Floats, rows: Rows) -> Floats:
@@ -99,11 +104,12 @@ class Conditional(Wrapper):
             next_up = np.nextafter(above[start], np.inf)
             start = start[np.isfinite(self.base._logpdf(next_up, rows[start]))]
             y[start] = above[start]
-        for value in getattr(self.base, "point_masses", []):
+        for value in self.base._atoms(rows)[0].T:
             # Rounding must not carry the level at the top of a jump past its value.
             past = np.flatnonzero((y > value) & (value > above) & (hazard < np.inf))
-            reached = -self._logsf(np.full(len(past), value), rows[past])
-            y[past[(reached > 0) & (hazard[past] <= reached * (1 + 1e-14))]] = value
+            reached = -self._logsf(value[past], rows[past])
+            back = past[(reached > 0) & (hazard[past] <= reached * (1 + 1e-14))]
+            y[back] = value[back]
         return np.maximum(y, above)
 
     def _solve(self, total: Floats, rows: Rows) -> Floats:

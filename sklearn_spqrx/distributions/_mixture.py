@@ -43,18 +43,18 @@ class Mixture(Distribution):
                 f"shapes {sorted(shapes)}. Predict the same rows with every model."
             )
         (self.shape,) = shapes
-        self._own = [np.array(getattr(p, "point_masses", [])) for p in self.parts]
-        self._atoms = np.unique(np.concatenate(self._own))
 
     @property
     def point_masses(self) -> Floats:
-        if not len(self._atoms):
+        values = self._table[0]
+        if not values.size:
             raise AttributeError("No part of this mixture has point masses.")
-        return self._atoms
+        by_row = any(np.ndim(getattr(p, "point_masses", 0)) > 1 for p in self.parts)
+        return values if by_row else values[0]
 
     @property
     def p_masses(self) -> Floats:
-        return self._masses.reshape(*self.shape, len(self.point_masses))
+        return self._table[1].reshape(*self.shape, self.point_masses.shape[-1])
 
     @property
     def p_zero(self) -> Floats:
@@ -64,11 +64,24 @@ class Mixture(Distribution):
         return np.sum(found, axis=0) / len(self.parts)
 
     @cached_property
-    def _masses(self) -> Floats:
-        total = np.zeros((*(self.shape or (1,)), len(self._atoms)))
-        for part, own in zip(self.parts, self._own, strict=True):
-            total[:, np.searchsorted(self._atoms, own)] += getattr(part, "p_masses", 0)
-        return total / len(self.parts)
+    def _table(self) -> tuple[Floats, Floats]:
+        """The (n, m) point masses of all parts, and their probabilities."""
+        n_rows, found = self.shape[0] if self.shape else 1, dict[bytes, Floats]()
+        for part in self.parts:
+            values, masses = (
+                np.atleast_2d(getattr(part, name, []))
+                for name in ("point_masses", "p_masses")
+            )
+            for value, mass in zip(values.T, masses.T, strict=True):
+                key = np.broadcast_to(value + 0.0, n_rows).tobytes()
+                found[key] = found.get(key, 0.0) + mass / len(self.parts)
+        keys = sorted(found, key=lambda key: np.frombuffer(key)[0])
+        shape = len(keys), n_rows
+        values = np.reshape([np.frombuffer(key) for key in keys], shape)
+        return values.T, np.reshape([found[key] for key in keys], shape).T
+
+    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+        return self._table[0][rows], self._table[1][rows]
 
     def _mean_of(self, method: str, *arguments: Any) -> Floats:
         total: Any = sum(getattr(part, method)(*arguments) for part in self.parts)
@@ -81,8 +94,8 @@ class Mixture(Distribution):
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         logpdf = self._log_mean_of("_logpdf", y, rows)
         # A probability outweighs the densities of the parts without that point mass.
-        on = np.flatnonzero(np.isin(y, self._atoms))
-        logpdf[on] = np.log(self._masses[rows[on], np.searchsorted(self._atoms, y[on])])
+        on, mass = self._mass_at(y, rows)
+        logpdf[on] = np.log(mass[on])
         return logpdf
 
     def _cdf(self, y: Floats, rows: Rows) -> Floats:
@@ -156,11 +169,13 @@ class Mixture(Distribution):
                     f"{1 - q[early].max():.6g}. Ask for a higher level or lower p_a."
                 )
             low = np.maximum(low, known)
-        for value, masses in zip(self._atoms, self._masses.T, strict=True):
+        for value in self._atoms(rows)[0].T:
             on = np.flatnonzero((low <= value) & (value <= high) & (q > 0) & (q < 1))
-            beyond = self._sf(np.full(len(on), value), rows[on])
-            high[on[beyond <= q[on] * (1 + 1e-14)]] = value
-            low[on[beyond + masses[rows[on]] > q[on] * (1 + 1e-14)]] = value
+            at, level = (value[on], rows[on]), q[on] * (1 + 1e-14)
+            beyond = self._sf(*at)
+            high[on] = np.where(beyond <= level, value[on], high[on])
+            reached = beyond + self._mass_at(*at)[1] > level
+            low[on] = np.where(reached, value[on], low[on])
         return low, high
 
     def _known_from(self, rows: Rows) -> Floats:

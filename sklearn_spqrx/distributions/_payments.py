@@ -86,13 +86,12 @@ class Payments:
         return np.hstack([self.dist._sf(self._top[i], self.rows[i]) for i in chunks])
 
     @cached_property
-    def _masses(self) -> list[tuple[float, Floats]]:
-        """Each point mass, and its probability in the lines whose layer holds it."""
-        values = getattr(self.dist, "point_masses", [])
-        masses = np.atleast_2d(getattr(self.dist, "p_masses", []))
+    def _masses(self) -> list[tuple[Floats, Floats]]:
+        """Each point mass by line, and its probability if the layer holds it."""
+        values, masses = self.dist._atoms(self.rows)
         return [
-            (value, mass[self.rows] * (self.attachment < value) * (value <= self._top))
-            for value, mass in zip(values, masses.T, strict=True)
+            (value, mass * (self.attachment < value) * (value <= self._top))
+            for value, mass in zip(values.T, masses.T, strict=True)
         ]
 
     def atoms(self) -> Atoms:
@@ -109,7 +108,7 @@ class Payments:
         sf = self.dist._sf(y, self.rows[lines])
         left = sf - self._full[lines]
         for value, mass in self._masses:
-            left -= mass[lines] * (y < value)
+            left -= mass[lines] * (y < value[lines])
         return np.where(left > 1e-14 * sf, left, 0.0)  # less is left by rounding
 
     def by_line(self, x: Floats) -> Floats:
@@ -136,6 +135,6 @@ class Payments:
             power = Integrand(partial(_power, low[:, None], order), order, order)
             means = self.dist._expect(power, low, self._top[i], self.rows[i])
             for value, mass in self._masses:
-                means -= mass[i] * (value - low) ** order
+                means -= mass[i] * (value[i] - low) ** order
             total += float(self.frequency[i] @ means)
         return total

@@ -3,8 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._base import Distribution
 from ._blend import BlendedGP
+from ._conditional import Conditional
 from ._expectations import Integrand
+from ._formulas import gp_excess
 from ._numerics import Floats, Rows, piecewise
 from ._wrapper import Wrapper
 
@@ -95,3 +98,26 @@ class TwoTailed(Wrapper):
 
     def _take(self, index: Rows) -> "TwoTailed":
         return TwoTailed(self.base._take(index), self._mirror._xi[index])
+
+
+class Floored(Conditional):
+    """Two tails, of which the lower is cut at a floor.
+
+    The rest is scaled up by a factor c, and c times a GP tail is a GP tail again, with
+    the scale c^xi sigma.
+    """
+
+    def __init__(self, base: Distribution, floor: ArrayLike) -> None:
+        super().__init__(base, np.asarray(floor, dtype=float))
+
+    @property
+    def u(self) -> Floats:
+        further = gp_excess(-self._per_row(self._log_kept), self.xi, np)
+        return self.base.u + self.base.sigma * further
+
+    @property
+    def sigma(self) -> Floats:
+        return self.base.sigma * np.exp(-self._per_row(self._log_kept) * self.xi)
+
+    def _take(self, index: Rows) -> "Floored":
+        return Floored(self.base._take(index), self._above[index])

@@ -10,12 +10,15 @@ from sklearn.utils import Bunch
 from .._inputs.checks import check_choice, check_quantiles, check_real, check_seed
 from .._inputs.tables import as_table
 from .._inputs.target import Target, exact_values, read_target
-from .._model.scoring import exceedance_table, log_tail
+from .._inputs.vectors import check_row_order
+from .._model.scoring import exceedance_table, log_tail, on_point_masses
 from .._wrappers.unwrap import is_bootstrap, map_rows, reach
+from ..distributions import Distribution
 from ..distributions._numerics import Floats
 
 
 def _observed(X: Any, y: ArrayLike, random_state: Any) -> tuple[Any, Target, Floats]:
+    check_row_order(X=X, y=y)
     X = as_table(X)
     uniform = 1 - check_seed(random_state).random(X.shape[0])
     return X, read_target(y, X.shape[0]), uniform
@@ -33,6 +36,16 @@ def pit_values(model: Any, X: Any, y: ArrayLike, *, random_state: Any = None) ->
     )
 
 
+def _share_above(dist: Distribution, y: Floats, levels: Floats) -> Floats:
+    """Return for each row and level how far y counts as above that quantile."""
+    target, on = on_point_masses(dist, Target.of(y))
+    found = (y > dist.ppf(levels[:, None])).T.astype(float)
+    if on.any():
+        beyond, mass = dist[on].sf(target.low[on]), dist[on].pdf(target.low[on])
+        found[on] = np.clip((1 - levels - beyond[:, None]) / mass[:, None], 0, 1)
+    return found
+
+
 def exceedances(
     model: Any,
     X: Any,
@@ -43,6 +56,9 @@ def exceedances(
 ) -> Bunch:
     """Count the y above their predicted quantiles.
 
+    A y on a point mass that holds the quantile counts with the share of that mass
+    which lies above the level.
+
     Returns
     -------
     Bunch
@@ -51,11 +67,12 @@ def exceedances(
         ``confidence``. The range assumes independent rows. A count above it means
         that the tail is too light, and one below it too heavy.
     """
+    check_row_order(X=X, y=y)
     X, levels = as_table(X), np.atleast_1d(check_quantiles(quantiles))
     values = exact_values(read_target(y, X.shape[0]), "exceedances")
-    above = map_rows(model, X, lambda d, at: (values[at] > d.ppf(levels[:, None])).T)
+    above = map_rows(model, X, lambda d, at: _share_above(d, values[at], levels))
     confidence = check_real("confidence", confidence, 0, 1)
-    return exceedance_table(levels, above.sum(axis=0), len(values), confidence)
+    return exceedance_table(levels, above.sum(axis=0).round(), len(values), confidence)
 
 
 def pooled_residuals(

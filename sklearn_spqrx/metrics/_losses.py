@@ -75,7 +75,7 @@ def _crps(dist: Distribution, y: Floats) -> Floats:
     quantiles = np.where(overflows, y, quantiles)
     edges = [quantiles, y]
     if isinstance(dist, PointMasses):  # the continuous part has tails of its own
-        edges += [np.full(len(y), value) for value in dist.point_masses]
+        edges += [np.broadcast_to(dist.point_masses, dist.p_masses.shape).T]
         edges += [dist.base.ppf(_TAILS[:16]), dist.base.isf(_TAILS[:8])]
     nodes, weights = gauss_legendre(np.sort(np.vstack(edges).T, axis=1))
     above = dist.sf(nodes.T).T
