@@ -146,7 +146,6 @@ def test_the_result_does_not_depend_on_n_jobs(small):
     assert_array_equal(*(model.predict(small[0], 0.99) for model in found))
 
 
-@pytest.mark.xfail(reason="one network puts the 0.99 quantile up to 23% too high here")
 def test_stability_plot_of_a_gp():
     X, rng = uniform(3000)
     truth = stats.genpareto(0.3, scale=1 + 3 * X[:, 0])

@@ -92,7 +92,9 @@ def test_support_rules(small):
     low, high = ends(y, "auto")
     assert 0 <= low < y.min() < y.max() < high < 2 * y.max()
     assert ends(y - y.min(), "auto")[0] == 0
-    assert_array_equal(ends(y, (-1, 20)), [-1, 20])
+    assert_array_equal(ends(y, (-1, 20)), [low, high])  # bounds only cut
+    tight = y.min() - 1e-3, y.max() + 1e-3
+    assert_allclose(ends(y, tight), tight)
     assert_array_equal(ends(y, (0, None)), [0, high])
 
 

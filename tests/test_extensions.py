@@ -25,11 +25,7 @@ N = 10_000
     ("kind", "transform"),
     [
         (SPQRxRegressor, None),
-        pytest.param(
-            SPQRxRegressor,
-            "log",
-            marks=pytest.mark.xfail(reason="the 0.999 quantile is off by a third"),
-        ),
+        (SPQRxRegressor, "log"),
         (SPQRRegressor, "log"),
     ],
 )
@@ -120,7 +116,6 @@ def test_zero_mass_refuses_negative_or_only_zero_y(small):
             quick(zero_mass=True).fit(X, target)
 
 
-@pytest.mark.xfail(reason="the interval of xi_lower has no width, at xi = 0")
 def test_all_three_together_in_a_search_a_bootstrap_ale_and_plots(small):
     X, y = small[0], small[1] * (small[0][:, 1] > 0.3)
     model = quick(zero_mass=True, tails="both", y_transform="log")

@@ -15,6 +15,7 @@ from sklearn_spqrx import (
     censored_target,
 )
 from sklearn_spqrx._inputs.dataset import read_dataset
+from sklearn_spqrx._inputs.encoding import Encoding
 from sklearn_spqrx._inputs.features import Waves
 from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._selection.detail import with_detail
@@ -26,6 +27,10 @@ from sklearn_spqrx._training.rows import make_rows
 
 def read(X, y, groups=None, categories=None, weight=None):
     return read_dataset(X, y, weight, groups, categories, None, seed=0)
+
+
+def encoded(data):
+    return data.encode(Encoding(data.schema, data.features({})))
 
 
 def sites(n_sites, n_rows, seed=0):
@@ -75,8 +80,8 @@ def test_a_rows_level_effects_do_not_hold_its_own_y():
     shuffled = y.copy()
     shuffled[held] = y[rng.permutation(held)]  # which leaves the others' ranks alone
     before, after = (
-        data.encode().inputs,
-        read(X, shuffled, categories=[0]).encode().inputs,
+        encoded(data).inputs,
+        encoded(read(X, shuffled, categories=[0])).inputs,
     )
     assert (before[held, -4:].std(axis=0) > 0.001).all()
     assert_allclose(after[held], before[held], atol=1e-6)
@@ -117,7 +122,7 @@ def test_sites_draw_no_cosines_when_they_are_groups():
     found = [
         sum(
             isinstance(one, Waves)
-            for one in with_detail(data.encode(), data).encoding.features
+            for one in with_detail(encoded(data), data, set()).encoding.features
         )
         for data in (read(X, y), read(X, y, site))
     ]

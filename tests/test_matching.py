@@ -230,7 +230,7 @@ def test_a_level_without_rows_lies_among_the_others(n_levels):
     model = quick().fit(column([0, 2, 3], dtype), Y)
     found = model.predict(column(range(4), dtype, range(4)))
     assert_allclose(found[[0, 2, 3]], MEDIANS, atol=0.5)
-    assert found[1] == pytest.approx(model.predict(column([-1], rows=[0]))[0])
+    assert found[0] < found[1] < found[2]
 
 
 @pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])

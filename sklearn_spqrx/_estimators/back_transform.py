@@ -1,7 +1,8 @@
 """From a trained candidate back to the units of y: its family, knots and self-check."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -11,6 +12,7 @@ from .._inputs.response import Response, inverse
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import Family, Parameters
+from .._model.monotone import Monotone
 from .._model.scoring import Cauchy, log_tail
 from .._selection.bulk import Bulk
 from .._selection.standardisation import Standardisation
@@ -28,6 +30,10 @@ class BackTransform:
 
     data: Dataset
     response: Response
+    monotone: Monotone | None = None
+
+    def _moved(self, rows: Any) -> tuple[Floats, Floats]:
+        return (self.monotone or Monotone([], None)).place(self.data.values[rows])
 
     def family(self, scaling: Standardisation, tail: Tail | None) -> Family:
         """Return what the rows' distributions share."""
@@ -45,13 +51,17 @@ class BackTransform:
             exposed=self.data.exposure is not None,
             steepest=tail.steepest if tail else math.inf,
             shares=self.response.shares,
-            floored=math.isfinite(self.response.bounds[0]),
+            floored=math.isfinite(self.response.bounds[0])
+            and not self.response.reach[0],
+            moved=self.monotone is not None,
         )
 
     def typical_knots(self, scaling: Standardisation) -> Floats:
         """Return the knots at the median location, scale and exposure."""
         problem, loc, scale = scaling.whole
         knots = np.median(loc) + np.median(scale) * problem.basis.knots
+        shift, stretch = np.median(self._moved(some_rows(len(loc), _MAX_ROWS)), axis=1)
+        knots = shift + stretch * knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
         return inverse(knots, self.response.transform) * exposure
 
@@ -64,7 +74,11 @@ class BackTransform:
     ) -> tuple[Distribution, float]:
         family, weight = self.family(scaling, tail), self.data.weight[rows]
         place = scaling.whole.loc[rows], scaling.whole.scale[rows], self._exposure(rows)
-        dist = family.distribution(Parameters(family.outputs.decode(raw), *place))
+        decoded = family.outputs.decode(raw)
+        if self.monotone:
+            known = self.data.values[rows], scaling.sample.inputs[rows]
+            self.monotone.tilt(decoded[:, family.outputs.atoms], *known)
+        dist = family.distribution(Parameters(decoded, *place, *self._moved(rows)))
         scores = family.row_scores(dist, self.data.target[rows])
         return dist, float(np.average(scores, weights=weight))
 
@@ -88,7 +102,7 @@ class BackTransform:
         raw = np.asfortranarray(trained.outputs(best.fit.problem.sample.inputs, rows))
         dist, score = self._scored(best.scaling, best.fit.tail, raw, rows)
         raw = np.asfortranarray(plain.whole.problem.starts()[data.folds.numbers[rows]])
-        _, blind_score = self._scored(plain, None, raw, rows)
+        _, blind_score = replace(self, monotone=None)._scored(plain, None, raw, rows)
         uniform = 1 - np.random.default_rng([data.seed, 3]).random(len(rows))
         beyond = np.exp(log_tail(dist, self._untied(rows), uniform, "upper"))
         found, doubts = calibration(

@@ -60,14 +60,17 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         """Set the fitted attributes, and return the warnings that the fit deserves."""
 
     def _encode(
-        self, data: Dataset, refit: Refit, has_trend: bool, shown: set[int]
+        self, data: Dataset, refit: Refit, has_trend: bool, *columns: set[int]
     ) -> tuple[Dataset, Encoded, list[Warning]]:
-        """Return the data with their final folds, their inputs, and warnings."""
+        """Return the data with their final folds, their inputs, and warnings.
+
+        ``columns`` are those that `InputSearch` takes as shown and as constrained.
+        """
         from .._selection.inputs import InputSearch
 
         periods = check_periods(self.periodic_features, data)
         options = pilot_options(data.values.shape, self.device)
-        search = InputSearch(data, periods, options, has_trend, shown)
+        search = InputSearch(data, periods, options, has_trend, *columns)
         if refit.model:
             return *search.repeat(refit.model.encoding), []
         return *search.choose(), search.alerts()

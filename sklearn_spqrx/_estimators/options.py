@@ -54,7 +54,7 @@ def blend_levels(
     ]
     if isinstance(p_b, Real):
         highest = check_real("p_b", p_b, 0, 1) ** 3
-        highest = max(highest, least) if p_b > least else highest
+        highest = max(highest, least) if float(p_b) > least else highest
         starts = [level for level in starts if level < highest] or [highest]
     if not is_auto(p_a):
         starts = [check_real("p_a", p_a, 0, 1)]

@@ -19,6 +19,7 @@ from .._training.rows import response_rows
 from .._training.settings import Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
+from .constraints import check_signs, is_floor_mass, read_signs
 from .options import basis_size, check_periods, ladder
 
 _FORMS = [None, "scale", "both"]
@@ -51,6 +52,7 @@ class SplineRegressor(NeuralRegressor):
     zero_mass: bool
     point_masses: Any
     exposure: int | str | None
+    monotonic_cst: Any
     location_scale: str | None
     recipe: str
     n_jobs: int | None
@@ -95,12 +97,19 @@ class SplineRegressor(NeuralRegressor):
         """Return the columns that the user wants the networks to see."""
         return set()
 
+    def _signs(self, data: Dataset, y: Response) -> dict[int, int]:
+        periodic = set(check_periods(self.periodic_features, data))
+        signs = read_signs(self.monotonic_cst, data)
+        return check_signs(
+            signs, data, y, self.get_params(), periodic, self._shown(data)
+        )
+
     def _inputs(
-        self, data: Dataset, refit: Refit
+        self, data: Dataset, refit: Refit, constrained: set[int]
     ) -> tuple[Dataset, Encoded, list[Warning]]:
-        if self.recipe != "published":
+        if self.recipe != "published" or constrained:
             has_trend = "both" in self._forms()
-            return self._encode(data, refit, has_trend, self._shown(data))
+            return self._encode(data, refit, has_trend, self._shown(data), constrained)
         features = data.features(check_periods(self.periodic_features, data))
         return data, data.encode(Encoding(data.schema, features)), []
 
@@ -123,25 +132,35 @@ class SplineRegressor(NeuralRegressor):
         return self._plan_tail(plan, data, y, encoding)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
-        from .._selection import search
+        from .._selection.monotone import MonotoneSearch, without
+        from .._selection.search import choose, repeat
         from .._selection.standardisation import Standardisation
         from .back_transform import BackTransform
 
         y = self._response(data)
-        data, (encoding, inputs, is_new), found = self._inputs(data, refit)
+        signs, earlier, monotone = self._signs(data, y), refit.model, None
+        data, (encoding, inputs, is_new), found = self._inputs(data, refit, set(signs))
         plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
         sample = replace(sample, direct=encoding.direct_inputs(data.values))
-        plain = Standardisation(sample, plan, rounded=y.rounded)
-        if refit.model:
-            choices = refit.model.choices
-            best = search.repeat(plain, choices)
+        plain = left = Standardisation(sample, plan, rounded=y.rounded)
+        if signs:
+            ramps = MonotoneSearch(plain, data, signs)
+            monotone = ramps.repeat(earlier) if earlier else ramps.choose()
+            left = without(monotone, plain, data.values)
+        if earlier:
+            best, choices = repeat(left, earlier.choices), earlier.choices
         else:
-            best, choices = search.choose(plain, self._run)
+            best, choices = choose(left, self._run)
         found += y.alerts + alerts.training(best.runs, best.fit.options)
+        if monotone:
+            monotone = (
+                ramps.with_odds(monotone, best.fit) if is_floor_mass(y) else monotone
+            )
+            found += ramps.alerts
 
-        back_transform = BackTransform(data, y)
+        back_transform = BackTransform(data, y, monotone)
         self.model_ = DensityModel(
             encoding,
             best.fit.trained.networks,
@@ -150,6 +169,7 @@ class SplineRegressor(NeuralRegressor):
             best.scaling.location_scale,
             data.exposure_column,
             choices,
+            monotone,
         )
         self._keep_history([epoch for run in best.runs for epoch in run.history])
         self.knots_ = back_transform.typical_knots(best.scaling)

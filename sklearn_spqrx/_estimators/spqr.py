@@ -24,6 +24,11 @@ class SPQRRegressor(SplineRegressor):
         The period of each column that comes round again, by name or position, such as
         ``{"bearing": 360, "month": 12}``. Dates find their year, week and day without
         it; for a date it adds a cycle of so many days.
+    monotonic_cst : dict or array-like of shape (p,), optional
+        1 if every quantile must rise with a column, -1 if it must fall, and 0 if it is
+        free; or a dict of those, by name or position. It serves numbers, dates and
+        ordered categories, also beyond their range. Such a column moves or stretches
+        the whole distribution and changes ``p_zero``, but has no interactions.
     exposure : str or int, optional
         A positive column of X, by name or position, to which y is exactly
         proportional. It scales an amount, and is no model of claim counts. ``support``
@@ -141,6 +146,7 @@ class SPQRRegressor(SplineRegressor):
         exposure: int | str | None = None,
         categorical_features: Any = "from_dtype",
         periodic_features: Any = None,
+        monotonic_cst: Any = None,
         location_scale: str | None = "auto",
         quantile: float = 0.5,
         n_networks: int | str = "auto",
@@ -168,6 +174,7 @@ class SPQRRegressor(SplineRegressor):
         self.exposure = exposure
         self.categorical_features = categorical_features
         self.periodic_features = periodic_features
+        self.monotonic_cst = monotonic_cst
         self.location_scale = location_scale
         self.quantile = quantile
         self.n_networks = n_networks

@@ -51,7 +51,7 @@ class SPQRxRegressor(SplineRegressor):
     tails : {"upper", "both"}, default="upper"
         "both" mirrors the blend, from level 1 - p_a down to 1 - p_b, into a GP lower
         tail. The distribution then has ``xi_lower``, ``a_lower`` and ``b_lower``. For
-        non-negative y it is cut at 0.
+        non-negative y it is cut at 0, unless ``support`` is "data".
     tail_features : list of str or int, optional
         Give xi(x) its own network on these columns, by name or position. An empty list
         keeps it constant. By default it is a constant unless held-out rows show that
@@ -100,6 +100,7 @@ class SPQRxRegressor(SplineRegressor):
         exposure: int | str | None = None,
         categorical_features: Any = "from_dtype",
         periodic_features: Any = None,
+        monotonic_cst: Any = None,
         location_scale: str | None = "auto",
         p_a: float | str = "auto",
         p_b: float | str = "auto",
@@ -137,6 +138,7 @@ class SPQRxRegressor(SplineRegressor):
         self.exposure = exposure
         self.categorical_features = categorical_features
         self.periodic_features = periodic_features
+        self.monotonic_cst = monotonic_cst
         self.location_scale = location_scale
         self.p_a = p_a
         self.p_b = p_b

@@ -73,6 +73,21 @@ class Encoding:
         pairs = zip(self.features, np.cumsum(self.widths).tolist(), strict=True)
         return [end - 1 for feature, end in pairs if isinstance(feature, Effects)]
 
+    def hiding(self, columns: Collection[int]) -> "Encoding":
+        """Return this with the values of these columns as direct features only."""
+        seen, direct = list[Feature](), list(self.direct)
+        for own in self.features:
+            j = own.column
+            if j not in columns or isinstance(own, Gap):
+                seen.append(own)
+            elif not isinstance(own, Indicators):
+                direct.append(own)
+            elif self.schema.levels[j][-1] is None:  # the flag of its gaps
+                seen.append(
+                    Indicators(j, np.array([len(self.schema.levels[j]) - 1]), 0.0)
+                )
+        return replace(self, features=seen, direct=direct)
+
     def inputs_of(self, columns: Collection[int]) -> list[int]:
         """Return the positions of all inputs that these columns give."""
         return np.flatnonzero(np.isin(self.owners, list(columns))).tolist()
@@ -198,7 +213,10 @@ def encode(
     seed: int,
 ) -> Encoded:
     """Complete an encoding with the effects of levels, where flags will not do."""
-    schema, flagged = plain.schema, [f for f in plain.features if type(f) is Indicators]
+    schema, hidden = plain.schema, {own.column for own in plain.direct}
+    flagged = [
+        f for f in plain.features if type(f) is Indicators and f.column not in hidden
+    ]
     codes = {own.column: values[:, own.column].astype(np.intp) for own in flagged}
     # The flag of a level that lies in one group is never tried on held-out rows.
     nested = [j for j in codes if is_confined(codes[j], folds.groups).mean() > 0.5]

@@ -19,6 +19,7 @@ from ..distributions._transformed import Transformed
 from ..distributions._truncated import Truncated
 from ..distributions._two_tailed import Floored, TwoTailed
 from .location_scale import LocationScale, Window
+from .monotone import Monotone
 from .network import Networks
 from .outputs import Outputs, tempered
 from .scoring import Cauchy, log_likelihood
@@ -31,6 +32,8 @@ class Parameters(NamedTuple):
     loc: Floats
     scale: Floats
     exposure: Floats
+    shift: Floats  # see `Monotone.place`
+    stretch: Floats
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Family:
     steepest: float = math.inf
     shares: list[float] = field(default_factory=list)  # see `Response`
     floored: bool = False  # whether the lower bound cuts a lower GP tail too
+    moved: bool = False  # by monotone effects
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -77,6 +81,8 @@ class Family:
             else SplineDistribution(self.knots, mixture)
         )
         dist = self._with_tails(bulk, rows.decoded[:, self.outputs.xi])
+        if self.moved:
+            dist = Scaled(dist, rows.stretch, rows.shift)
         if self.transform:
             dist = Transformed(dist, self.transform)
         if self.exposed:
@@ -105,8 +111,13 @@ class Choices:
     on_logs: bool
     placement_rung: int
     density_rung: int
-    xi: str  # "zero", "constant" or "varying"
-    levels: list[float]  # the p_a that the data do not rule out
+    xi: str  # "constant" or "varying"; in format 2 also "zero"
+    levels: list[float]  # the candidates for p_a
+    chances: list[float] = field(default_factory=list)  # ... of being the best
+    doubts: list[Floats] = field(default_factory=list)  # ... and about their xi
+    placement_emphasis: Floats | None = None  # see `Sample`
+    density_emphasis: Floats | None = None
+    steepest: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -120,18 +131,22 @@ class DensityModel:
     placement: LocationScale | None = None
     exposure: int | None = None
     choices: Choices | None = None
+    monotone: Monotone | None = None
 
     def parameters(self, values: NDArray[Any], exposure: Floats) -> Parameters:
         """Return the parameters of rows that the schema has read."""
         inputs = self.encoding.inputs(values)
         clipped = self.window.clip(inputs) if self.window else inputs
         decoded = self.networks.mean(clipped, self.family.outputs.decode)
-        place = np.zeros(len(inputs)), np.ones(len(inputs))
+        place = moved = np.zeros(len(inputs)), np.ones(len(inputs))
+        if self.monotone:
+            moved = self.monotone.place(values)
+            self.monotone.tilt(decoded[:, self.family.outputs.atoms], values, clipped)
         if self.placement:
             if self.encoding.direct:
                 inputs = np.hstack([inputs, self.encoding.direct_inputs(values)])
             place = self.placement.place(inputs, clipped)
-        return Parameters(decoded, *place, exposure)
+        return Parameters(decoded, *place, exposure, *moved)
 
     def distribution(self, *parameters: Floats) -> Distribution:
         return self.family.distribution(Parameters(*parameters))

@@ -10,7 +10,16 @@ from sklearn.utils import Bunch
 
 from .._inputs import encoding, features, folds, schema
 from ..distributions._ramp import Blend
-from . import density, format_1, location_scale, network, outputs, peaks, scoring
+from . import (
+    density,
+    format_1,
+    location_scale,
+    monotone,
+    network,
+    outputs,
+    peaks,
+    scoring,
+)
 
 # The names of the records below and of their fields are the format. When one changes,
 # raise this, migrate the older states, and add new models to tests/saved_models.
@@ -21,13 +30,8 @@ _RECORDS: dict[str, Any] = {
     for kind in (
         *(Bunch, Blend, schema.Schema, encoding.Encoding, scoring.Cauchy),
         *(features.Standardised, features.Scores, features.Waves, features.Gap),
-        *(
-            features.Cycle,
-            features.Indicators,
-            features.Effects,
-            features.Rank,
-            folds.Runs,
-        ),
+        *(features.Cycle, features.Indicators, features.Effects, features.Rank),
+        *(folds.Runs, monotone.Ramp, monotone.Monotone),
         *(network.Branch, network.Networks, outputs.Outputs),
         *(location_scale.Window, location_scale.Squares, location_scale.Link),
         *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),

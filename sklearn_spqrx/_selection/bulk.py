@@ -10,7 +10,7 @@ import numpy as np
 from .._inputs.summaries import effective_rows
 from .._model.density import Choices
 from .._training.density import DensityFit, fit_density
-from .._training.settings import NO_HURDLE, Hurdle, Sample, Tail, Trained
+from .._training.settings import NO_HURDLE, Hurdle, Sample, Trained
 from . import location_scale, rules
 from .evidence import HeldOut, pick
 from .location_scale import LocationScaleFit
@@ -57,18 +57,20 @@ class Bulk:
         in_all = rules.LEAST_TOTAL / self.fit.problem.basis.effective_rows
         return self.trained.gain > max(rules.LEAST_GAIN, in_all)
 
-    def choices(self, plausible: list[Tail]) -> Choices:
-        """Return what was chosen; the data do not rule out the ``plausible`` tails."""
-        placed = self.scaling.fit
+    @property
+    def choices(self) -> Choices:
+        """What was chosen, but for the level of the blend."""
+        placed, tail = self.scaling.fit, self.fit.tail
         return Choices(
             self.scaling.form,
             on_logs=placed is not None and placed.origin is not None,
             placement_rung=placed.rung if placed else 0,
             density_rung=self.rung,
             xi=self.fit.shape.freedom,
-            levels=sorted(
-                {own.blend.p_a for own in (*plausible, self.fit.tail) if own}
-            ),
+            levels=[],
+            placement_emphasis=placed.sample.emphasis if placed else None,
+            density_emphasis=self.fit.problem.sample.emphasis,
+            steepest=tail.steepest if tail else np.inf,
         )
 
 
@@ -76,6 +78,12 @@ def hurdle_of(gain: float, epochs_below: int = 0) -> Hurdle:
     """Return what a run has to gain. What was slow a rung below is slow again."""
     epochs = max(int(epochs_below * rules.SHARE_OF_EPOCHS), rules.LEAST_EPOCHS)
     return Hurdle(gain, epochs, rules.LEAST_STEPS, rules.HOPE)
+
+
+def _emphasised(sample: Sample, emphasis: Any) -> Sample:
+    """Take over a fit's emphasis, unless a transformer has changed the columns."""
+    is_alike = emphasis is None or len(emphasis) == sample.owners.max() + 1
+    return replace(sample, emphasis=emphasis) if is_alike else sample
 
 
 Climber = TypeVar("Climber", Bulk, Standardisation)
@@ -171,12 +179,15 @@ class Bulks:
         return best
 
     def repeat(self, choices: Choices, plain: Standardisation) -> Bulk:
-        """Fit what an earlier search chose."""
+        """Fit what an earlier search chose, with its priors."""
         scaling, plan = plain, self.plan
         if choices.form:
             trend = self.trends()[-1 if choices.on_logs else 0]().fit
             assert trend
-            fit = trend.with_networks(plan.rungs, choices.placement_rung, NO_HURDLE)
+            sample = _emphasised(trend.sample, choices.placement_emphasis)
+            fit = replace(trend, sample=sample).with_networks(
+                plan.rungs, choices.placement_rung, NO_HURDLE
+            )
             scaling = Standardisation(self.sample, plan, choices.form, fit)
-        sample = scaling.whole.problem.sample
+        sample = _emphasised(scaling.whole.problem.sample, choices.density_emphasis)
         return self._density(scaling, choices.density_rung, NO_HURDLE, sample)

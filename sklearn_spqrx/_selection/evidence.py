@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy import special
 
 from .._inputs.folds import Folds
 from .._inputs.summaries import effective_rows
@@ -44,6 +45,16 @@ class HeldOut:
         gain, error = self.folds.mean_and_error(other.losses - self.losses, self.weight)
         least = rules.LEAST_TOTAL / effective_rows(self.weight)
         return gain > max(rules.ERRORS * error, least)
+
+    def chance_to_beat(self, other: "HeldOut") -> float:
+        """Return how often other rows would give this the lower loss.
+
+        Beside their own error, two sums of losses differ by about 1 for no reason.
+        """
+        gain, error = self.folds.mean_and_error(other.losses - self.losses, self.weight)
+        return float(
+            special.ndtr(gain / np.hypot(error, 1 / effective_rows(self.weight)))
+        )
 
 
 class _Judged(Protocol):

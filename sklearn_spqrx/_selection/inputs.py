@@ -24,7 +24,8 @@ class InputSearch:
 
     ``options`` are those of the pilot fit, which sees ``n_rows`` of the rows. A
     date in ``shown`` stays with the networks whatever the evidence. ``has_trend`` tells
-    whether the model has a linear trend beside its networks.
+    whether the model has a linear trend beside its networks. No network sees the
+    values of a ``constrained`` column, but only whether they are missing.
     """
 
     data: Dataset
@@ -32,6 +33,7 @@ class InputSearch:
     options: Options
     has_trend: bool
     shown: set[int] = field(default_factory=set)
+    constrained: set[int] = field(default_factory=set)
 
     @cached_property
     def _some(self) -> Dataset:
@@ -84,8 +86,11 @@ class InputSearch:
         return plain, settled
 
     def _finish(self, plain: Encoding, settled: set[int]) -> tuple[Dataset, Encoded]:
-        data = self.data.in_runs(plain.runs)
-        return data, with_detail(data.encode(plain), data, settled | set(self.periods))
+        data, hidden = self.data.in_runs(plain.runs), self.constrained
+        encoded = data.encode(plain.hiding(hidden))
+        encoded = with_detail(encoded, data, settled | set(self.periods) | hidden)
+        direct = [own for own in plain.direct if own.column not in hidden]
+        return data, encoded._replace(encoding=replace(encoded.encoding, direct=direct))
 
     def choose(self) -> tuple[Dataset, Encoded]:
         """Return the data with their final folds, and their encoding."""

@@ -164,7 +164,7 @@ def with_squares(sample: Sample) -> SampleWithSquares:
     return SampleWithSquares(replace(sample, inputs=inputs, owners=owners), squares)
 
 
-def _logs(rows: Records, origin: float) -> Records:
+def logs_of(rows: Records, origin: float) -> Records:
     """Return rows of log(y - origin); a y at the origin counts as one next to it."""
     distance, logs = rows["high"] - origin, rows.copy()
     least = np.min(distance[distance > 0]) / 2
@@ -190,7 +190,7 @@ def fit_linear(
     """Fit a linear centre and a constant spread, to y or to log(y - origin)."""
     (sample, squares), bounds = extended, plan.bounds
     origin = plan.origin if on_logs else None
-    rows = sample.rows if origin is None else _logs(sample.rows, origin)
+    rows = sample.rows if origin is None else logs_of(sample.rows, origin)
     trend = fit_trend(
         _linear_inputs(sample, squares), rows, sample.folds.numbers, plan.doubts
     )

@@ -15,7 +15,7 @@ LEAST_TOTAL = 3.0
 # learnt nothing about which columns matter.
 LEAST_GAIN = 0.005
 # Density networks that gained this much have found that x reshapes the density. They
-# alone climb the ladder, and their blend starts at HIGH_LEVEL.
+# alone climb the ladder, and their blend starts at the highest unbeaten level.
 RESHAPED = 0.04
 # A candidate climbs while it is behind by no more than that, and this share of what its
 # last rung gained.
@@ -39,14 +39,14 @@ SHARE_OF_EPOCHS = 1 / 3
 
 # A blend level is a candidate with so many independent, uncensored rows above it.
 ROWS_ABOVE = 25
-# The level to take where the lowest will not do: see `Tails._preferred`.
-HIGH_LEVEL = 0.9
+# Under a log, the level to take of those that are unbeaten.
+LEVEL_OF_LOGS = 0.9
 # A run that goes on with the tail divides the learning rate by this, and its patience
 # too. If xi varies it divides the gain that counts instead: few rows speak about xi.
 FINISHING = 3
-# Under a log, a row's Pareto index stays below this, which keeps its mean finite, or
-# below a typical row's; unless held-out rows show a steeper one.
-STEEPEST = 0.9
+# Under a log, a row's Pareto index follows the width of its bulk. This share of the
+# rows is too few to show that for the widest, and gets the index of the next.
+TEMPERED_ROWS = 0.05
 
 # Rows crowd at a column's end if this share of them lies in this share of its range.
 CROWD_ROWS = 0.02

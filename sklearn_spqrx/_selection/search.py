@@ -7,10 +7,10 @@ import numpy as np
 
 from .._model.density import Choices
 from .bulk import Bulk, Bulks
-from .evidence import pick, unbeaten
+from .evidence import pick
 from .plan import Run
 from .standardisation import Standardisation
-from .tail import Tails, as_given
+from .tail import Tails, as_given, with_levels
 
 
 def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
@@ -39,13 +39,13 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
     best = pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
     if not plan.chooses_tail or best.trained.diverged:
         best = _with_given_tail(best)
-        return best, best.choices([])
+        return best, best.choices
 
     # The level at which the blend starts, and then how far xi may vary.
     tails = Tails.of(best.fit, plan)
     thresholds = tails.thresholds(plan.tails)
     best = replace(best, fit=tails.sloped(pick(run(tails.shapes(thresholds))).fit))
-    return best, best.choices([threshold.tail for threshold in unbeaten(thresholds)])
+    return best, with_levels(best.choices, thresholds)
 
 
 def repeat(plain: Standardisation, choices: Choices) -> Bulk:

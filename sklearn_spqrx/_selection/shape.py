@@ -3,14 +3,14 @@
 Few rows speak about xi, so early stopping ends before networks have settled it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from .._inputs.folds import Folds
-from .._model.outputs import raw_from_xi, xi_from_raw
+from .._model.outputs import XiRange, raw_from_xi, xi_from_raw
 from .._training.losses import DensityLoss
 from .._training.rows import Records
 from .._training.xi import TYPICAL_XI
@@ -38,12 +38,6 @@ class Prior:
     def cost(self, xi: float) -> float:
         distance = abs(xi - self.centre) / self.spread
         return self.strength * np.log1p(distance**self.power)
-
-    def draw(self, rng: np.random.Generator) -> "Prior":
-        """Return a resample's prior. Resamples that shared one would share its bias."""
-        if self.power == 1:
-            return replace(self, strength=self.strength * rng.exponential())
-        return replace(self, centre=rng.normal(self.centre, self.spread / 2**0.5))
 
 
 # The log of a Pareto tail has xi = 0, and the log of its relatives tends to that.
@@ -89,6 +83,40 @@ def level_xi(
         if side + 1 < outputs.n_tails:
             losses = criterion.of_rows(raw, rows)
     return shifts
+
+
+def doubt_about_xi(
+    criterion: DensityLoss, raw: Floats, rows: Records, folds: Folds
+) -> Floats:
+    """Return for each tail the mean xi, and how far it may err below and above.
+
+    These are the deviations of two half-normals that follow the likelihood, which is
+    steep below and flat above. The bulk is held: its quantile b hardly errs with xi.
+    """
+    outputs, weight, found = criterion.outputs, rows["weight"], []
+    (low, high), losses = outputs.xi_range, criterion.of_rows(raw, rows)
+    for column in range(outputs.xi.start, outputs.xi.stop):
+        level = raw[:, column].mean()
+        xi, moved, rises = float(xi_from_raw(level, (low, high))), raw.copy(), []
+        step = 1.5 * (1 + max(xi, -0.5)) * (outputs.n_tails / len(rows)) ** 0.5
+        ends = np.clip([xi - step, xi + step], low, high)
+        for end in ends:
+            moved[:, column] = raw[:, column] - level + raw_from_xi(end, (low, high))
+            rises.append(np.nan_to_num(criterion.of_rows(moved, rows) - losses))
+        per_weight = folds.effective_rows(rises[1] - rises[0], weight) / weight.sum()
+        costs = np.maximum(np.array(rises) @ weight, 0.0) * per_weight
+        precision = 2 * costs / ((ends - xi) ** 2 + 1e-12) + 2 / Prior.spread**2
+        found.append([xi, *np.where(np.abs(ends - xi) > 1e-6, precision**-0.5, 0.0)])
+    return np.array(found)
+
+
+def draw_xi(doubt: Floats, xi_range: XiRange, rng: np.random.Generator) -> Floats:
+    """Return a raw xi for each tail, drawn from what `doubt_about_xi` gave."""
+    xi, below, above = doubt.T
+    is_below = rng.random(len(xi)) * (below + above) < below
+    drawn = xi + np.where(is_below, -below, above) * np.abs(rng.normal(size=len(xi)))
+    inside = np.clip(drawn, xi_range[0] + 1e-3, xi_range[1])
+    return np.array([raw_from_xi(own, xi_range) for own in inside])
 
 
 class Slopes(NamedTuple):

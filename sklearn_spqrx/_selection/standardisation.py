@@ -25,7 +25,7 @@ _MAX_ROWS = 50_000  # on which standardisations are compared
 def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> DensityProblem:
     """Return the problem of fitting a density to the sample."""
     rows = standardised(sample.rows, basis.centre, basis.scale)
-    if plan.n_tails == 2:  # the lower tail is cut at the floor: see `Floored`
+    if plan.n_tails == 2 and not plan.knots.reach[0]:  # see `Floored`
         rows["above"] = np.maximum(rows["above"], rows["floor"])
     structured = plan.rungs[0].recipe.structured
     outputs = Outputs(

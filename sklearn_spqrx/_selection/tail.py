@@ -17,9 +17,9 @@ from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats, Rows
 from . import rules
-from .evidence import HeldOut, pick, unbeaten
+from .evidence import HeldOut, unbeaten
 from .plan import Plan
-from .shape import PRIOR_OF_LOGS, Prior, Slopes, level_xi
+from .shape import PRIOR_OF_LOGS, Prior, Slopes, doubt_about_xi, draw_xi, level_xi
 
 _MAX_ROWS = 100_000
 
@@ -30,6 +30,7 @@ class Threshold(NamedTuple):
     tail: Tail
     raw_xi: Floats
     held_out: HeldOut  # the losses less those of the bulk alone
+    doubt: Floats  # see `doubt_about_xi`
 
     @property
     def level(self) -> float:
@@ -51,12 +52,21 @@ class Blended:
         return HeldOut.at(problem.sample, trained.held, losses, trained.diverged)
 
 
-def _shape(plan: Plan, freedom: str, start: Floats | None = None) -> Shape:
-    if start is None:
-        start = np.full(
-            plan.n_tails, raw_from_xi(xi_start(plan.xi_range), plan.xi_range)
-        )
-    return Shape(start, freedom)
+def with_levels(choices: Choices, thresholds: list[Threshold]) -> Choices:
+    """Add the evidence about the tail, from which resamples draw."""
+    best = min(thresholds, key=lambda own: own.held_out.mean).held_out
+    chances = np.array([own.held_out.chance_to_beat(best) for own in thresholds])
+    return replace(
+        choices,
+        levels=[own.level for own in thresholds],
+        chances=(chances / chances.sum()).tolist(),
+        doubts=[own.doubt for own in thresholds],
+    )
+
+
+def _shape(plan: Plan, freedom: str) -> Shape:
+    start = raw_from_xi(xi_start(plan.xi_range), plan.xi_range)
+    return Shape(np.full(plan.n_tails, start), freedom)
 
 
 def first_tail(plan: Plan) -> tuple[Shape, Tail | None]:
@@ -139,65 +149,78 @@ class Tails:
             if found and min(known, (1 - tail.blend.p_a) * n) < rules.ROWS_ABOVE:
                 break
             losses, raw_xi = np.zeros(len(index)), self.bulk.shape.start
+            xi = xi_from_raw(raw_xi, self.plan.xi_range)
+            doubt = np.column_stack([xi, *np.full((2, len(xi)), prior.spread)])
             if len(rows):
                 shifts = level_xi(criterion, raw, rows, prior)
                 losses[places] = criterion.of_rows(raw, rows) - plain
+                doubt = doubt_about_xi(
+                    criterion, raw, rows, sample.folds[index[places]]
+                )
                 # A bulk that was trained with its only tail goes on from its own xi.
                 raw_xi = (
                     raw_xi + shifts
                     if self.bulk.tail
                     else raw[0, problem.outputs.xi].copy()
                 )
-            found.append(Threshold(tail, raw_xi, HeldOut.at(sample, index, losses)))
+            found.append(
+                Threshold(tail, raw_xi, HeldOut.at(sample, index, losses), doubt)
+            )
         return found
 
     def _preferred(self, thresholds: list[Threshold]) -> Threshold:
         """Choose among thresholds that the data cannot tell apart.
 
         The lowest leaves most rows for xi. But the log of a Pareto tail is exponential
-        only far out; and where x reshapes the density, one GP cannot serve far in.
+        only far out; and where x reshapes the density, one GP serves only at the top.
         """
-        far_out = self.plan.on_logs or self.bulk.trained.gain > rules.RESHAPED
-        aim = rules.HIGH_LEVEL if far_out else 0.0
-        return min(thresholds, key=lambda threshold: abs(threshold.level - aim))
+        if self.plan.on_logs:
+            return min(thresholds, key=lambda own: abs(own.level - rules.LEVEL_OF_LOGS))
+        return thresholds[-1 if self.bulk.trained.gain > rules.RESHAPED else 0]
 
     def _tempered(self, free: Threshold) -> Threshold:
-        """Cap the rows' Pareto index at 1 or a typical one, unless that loses."""
+        """Cap the Pareto index of the few steepest rows, unless their y show it."""
         problem, blend = self.bulk.problem, free.tail.blend
-        rows, raw = _rows_and_outputs(self.bulk, 500)
+        rows, raw = _rows_and_outputs(self.bulk, 2000)
         mixture = problem.outputs.mixture(problem.outputs.decode(raw))
         spline = SplineDistribution(problem.basis.standard_knots, mixture)
         width = spline.ppf(blend.p_b) - spline.ppf(blend.p_a)
-        typical = np.median(width * problem.sample.rows["unit"][rows]) / blend.hazard
-        tail = replace(free.tail, steepest=max(float(typical), rules.STEEPEST))
-        return pick([*self.thresholds([tail]), free])
+        slopes = width * problem.sample.rows["unit"][rows] / blend.hazard
+        most = float(np.quantile(slopes, 1 - rules.TEMPERED_ROWS))
+        (capped,) = self.thresholds([replace(free.tail, steepest=most)])
+        # One y beyond the end of its tail is no noise, so no standard error counts.
+        cost = (capped.held_out.losses - free.held_out.losses) @ free.held_out.weight
+        return capped if cost < rules.LEAST_TOTAL else free
 
-    def _levelled(self, fit: DensityFit) -> DensityFit:
-        """Return the fit with xi at its best level."""
+    def _levelled(self, fit: DensityFit, raw_xi: Floats | None = None) -> DensityFit:
+        """Return the fit with its mean raw xi at this level, or else at the best."""
         if fit.trained.diverged:
             return fit
-        (index, raw), criterion = (
-            _rows_and_outputs(fit),
-            fit.problem.criterion(fit.tail),
-        )
-        rows = fit.problem.sample.rows[index]
-        shifts = level_xi(criterion, raw, rows, self._thinned_prior(index))
+        problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
+        if raw_xi is None:
+            rows, prior = problem.sample.rows[index], self._thinned_prior(index)
+            shifts = level_xi(problem.criterion(fit.tail), raw, rows, prior)
+        else:
+            shifts = raw_xi - raw[:, problem.outputs.xi].mean(axis=0)
         networks = fit.trained.networks.with_last_shifted(shifts)
         return replace(fit, trained=replace(fit.trained, networks=networks))
 
-    def _train(self, threshold: Threshold, freedom: str) -> Blended:
+    def _train(self, tail: Tail, shape: Shape) -> DensityFit:
         """Go on with this tail. Unless xi is to vary, little is left to learn."""
-        threshold = self._tempered(threshold) if self.plan.on_logs else threshold
-        bulk, tail, options = self.bulk, threshold.tail, self.bulk.options
+        bulk, options = self.bulk, self.bulk.options
         options = replace(options, learning_rate=options.finishing_rate)
-        if freedom == "varying":
+        if shape.freedom == "varying":
             least = options.recipe.min_gain / rules.FINISHING
             options = replace(options, recipe=replace(options.recipe, min_gain=least))
         else:
             options = replace(options, patience=options.finishing_patience)
-        shape = _shape(self.plan, freedom, threshold.raw_xi)
         fit = fit_density(bulk.problem, options, shape, tail, bulk.trained)
-        return Blended(self._levelled(replace(fit, options=bulk.options)))
+        return replace(fit, options=bulk.options)
+
+    def _blended(self, threshold: Threshold, freedom: str) -> Blended:
+        threshold = self._tempered(threshold) if self.plan.on_logs else threshold
+        shape = Shape(threshold.raw_xi, freedom)
+        return Blended(self._levelled(self._train(threshold.tail, shape)))
 
     def _may_vary(self, threshold: Threshold) -> bool:
         """Tell whether the rows' pull on xi follows an input, or the bulk's shape."""
@@ -205,22 +228,26 @@ class Tails:
         raw[:, problem.outputs.xi] = threshold.raw_xi
         design = np.hstack([problem.sample.inputs[index], raw[:, problem.outputs.bump]])
         found = _slopes(problem, threshold.tail, index, raw, design)
-        return max(own.evidence for own in found) > rules.LEAST_TOTAL
+        return max(own.evidence for own in found) > 0
 
-    def sloped(self, fit: DensityFit, rng: Any = None) -> DensityFit:
-        """Add the slope that xi still lacks, or with a generator a draw of it."""
+    def _with_slopes(
+        self, fit: DensityFit, value: Callable[[Slopes], Floats]
+    ) -> DensityFit:
         if fit.trained.diverged or self.plan.freedoms[1:] != ["varying"]:
             return fit
         index, raw = _rows_and_outputs(fit)
-        inputs = fit.problem.sample.inputs[index]
-        found = _slopes(fit.problem, fit.tail, index, raw, inputs)
-        slopes = np.array([own.draw(rng) if rng else own.estimate() for own in found])
-        if not slopes.any():
+        found = _slopes(
+            fit.problem, fit.tail, index, raw, fit.problem.sample.inputs[index]
+        )
+        if not (slopes := np.array([value(own) for own in found])).any():
             return fit
         networks = replace(fit.trained.networks, slopes=slopes)
-        return self._levelled(
-            replace(fit, trained=replace(fit.trained, networks=networks))
-        )
+        return replace(fit, trained=replace(fit.trained, networks=networks))
+
+    def sloped(self, fit: DensityFit) -> DensityFit:
+        """Add the slope that xi still lacks."""
+        found = self._with_slopes(fit, Slopes.estimate)
+        return fit if found is fit else self._levelled(found)
 
     def shapes(self, thresholds: list[Threshold]) -> list[Callable[[], Blended]]:
         """Return a task for each freedom that xi may have, from the least up.
@@ -238,15 +265,23 @@ class Tails:
             pairs.append((preferred, "varying"))
         elif self.plan.freedoms[1:] == ["varying"] and not self._may_vary(lowest):
             pairs.pop()
-        return [partial(self._train, *pair) for pair in pairs]
+        return [partial(self._blended, *pair) for pair in pairs]
 
     def redraw(self, choices: Choices) -> DensityFit:
-        """Give a resample a level that the data allow, and a prior of its own.
+        """Give a resample a level, a xi and a slope of xi, each drawn by its evidence.
 
-        Resamples that shared one level and one prior would share their bias too.
+        A resample lacks a third of the largest y, and has none larger. Its own xi
+        would err low, so xi is drawn from the likelihood of all rows.
         """
         rng = np.random.default_rng([self.bulk.problem.sample.seed, 4])
-        level = rng.choice(choices.levels)
-        tail = min(self.plan.tails, key=lambda tail: abs(tail.blend.p_a - level))
-        own = replace(self, prior=self.prior.draw(rng))
-        return own.sloped(own._train(own.thresholds([tail])[0], choices.xi).fit, rng)
+        i = rng.choice(len(choices.levels), p=choices.chances)
+        tail = min(
+            self.plan.tails, key=lambda own: abs(own.blend.p_a - choices.levels[i])
+        )
+        raw_xi = draw_xi(choices.doubts[i], self.plan.xi_range, rng)
+        start = self.bulk.shape.start if self.bulk.tail else raw_xi
+        fit = self._train(
+            replace(tail, steepest=choices.steepest), Shape(start, choices.xi)
+        )
+        fit = self._with_slopes(self._levelled(fit, raw_xi), lambda own: own.draw(rng))
+        return self._levelled(fit, raw_xi)

@@ -20,7 +20,7 @@ _MAX_ROWS = 60_000
 _MAX_INPUTS = 500
 _MAX_STEPS = 30
 # The Fisher information of a t(4), for its location and its log-scale.
-_OF_LOCATION, _OF_SCALE = 5 / 7, 8 / 7
+OF_LOCATION, OF_SCALE = 5 / 7, 8 / 7
 
 
 @dataclass(frozen=True)
@@ -119,13 +119,13 @@ def fit_trend(inputs: Inputs, rows: Records, folds: Rows, idle: list[int]) -> Tr
         by_raw = criterion.mean_gradients(raw, stacked)
         scores = -len(own) * (by_raw[:, 0] * training) @ design
         for line, fit, score in zip(slopes, fits, scores, strict=True):
-            fit.step(score, np.exp(2 * log_spread) / _OF_LOCATION)
+            fit.step(score, np.exp(2 * log_spread) / OF_LOCATION)
             line[fit.chosen] = fit.slopes
         before, raw[:, 0] = raw[:, 0].copy(), slopes @ design.T
         moved = np.abs(raw[:, 0] - before).mean() / np.exp(log_spread)
         # The spread is that of held-out rows, or many inputs would drive it to 0.
         by_raw = criterion.mean_gradients(raw, stacked)
-        change = -by_raw[:, 1][~training].sum() / _OF_SCALE
+        change = -by_raw[:, 1][~training].sum() / OF_SCALE
         log_spread = max(log_spread + np.clip(change, -1, 1), -11.0)
         if moved < 0.003 and abs(change) < 0.01:
             break

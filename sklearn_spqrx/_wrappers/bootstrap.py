@@ -13,7 +13,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
-from .._inputs.checks import check_integer, check_real, check_seed, check_weights
+from .._inputs.checks import (
+    check_choice,
+    check_integer,
+    check_real,
+    check_seed,
+    check_weights,
+)
 from .._inputs.folds import check_groups
 from .._inputs.tables import as_table
 from .._inputs.target import read_target
@@ -21,12 +27,15 @@ from .._inputs.vectors import check_row_order
 from .._model.saving import SavedEstimator
 from ..distributions import Distribution
 from ..distributions._limits import check_size
+from ..distributions._mixture import Mixture
 from ..distributions._numerics import Floats
+from .intervals import centred_range, quantiles_of
 from .resampling import Outcome, Resampler, find_units, seeded
 from .routing import fit_with, reaches
 from .unwrap import predict_distribution, reach, unwrap
 
 _RESAMPLES_PER_TASK = 5
+_VALUES_PER_ROW = 100  # about what a distribution holds
 
 
 def _parallel(n_jobs: int | None) -> Parallel:
@@ -44,9 +53,9 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
     its winner is resampled. A pipeline's transformers are refitted for each resample,
     unless they could then not transform every row.
 
-    A resample keeps the fit's choice of location, scale and priors. It draws its own
-    blend level from those that the data do not rule out, and its own prior on xi, so
-    that the intervals carry the doubt about the tail.
+    A resample keeps the fit's choice of location, scale and priors. It draws its blend
+    level, its xi and a slope of xi, each by its evidence, so that the intervals carry
+    the doubt about the tail.
 
     Parameters
     ----------
@@ -140,6 +149,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
                 bar.update(len(batch))
         self.failures_ = self._report(outcomes)
         self.estimators_ = [outcome.model for outcome in outcomes if not outcome.error]
+        self._centred_ = True  # a model saved in format 1 or 2 keeps its old intervals
         self.estimator_ = full
         return self
 
@@ -163,7 +173,10 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
     def confidence_interval(
         self, X: Any, statistic: Callable[[Any], ArrayLike], level: float = 0.95
     ) -> tuple[Floats, Floats]:
-        """Return the pointwise percentile interval of a function of the distribution.
+        """Return the pointwise interval of a function of the distribution.
+
+        That is the central range of the resamples' values, moved so that their median
+        is the value of the fit to all rows.
 
         Parameters
         ----------
@@ -181,21 +194,17 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """
         check_is_fitted(self)
         outside = (1 - check_real("level", level, 0, 1)) / 2
-        self.predict_distribution(X)  # only the fit to all rows warns of new levels
+        estimate = np.asarray(statistic(self.predict_distribution(X)), dtype=float)
+        shape = (len(self.estimators_), *estimate.shape)
+        check_size(shape, "The resampled statistic", "Pass X in batches.")
+        values = np.empty(shape)
         for i, model in enumerate(self.estimators_):
-            value = np.asarray(statistic(predict_distribution(model, X)), dtype=float)
-            if not i:
-                shape = (len(self.estimators_), *value.shape)
-                check_size(shape, "The resampled statistic", "Pass X in batches.")
-                values = np.empty(shape)
-            values[i] = value
-        if np.isnan(values).any():
+            values[i] = statistic(predict_distribution(model, X))
+        if np.isnan(values).any() or np.isnan(estimate).any():
             raise ValueError("statistic returned NaN for some resample; it must not.")
-        levels = [outside, 1 - outside]
-        with np.errstate(invalid="ignore"):  # interpolating next to an infinite value
-            ends = np.quantile(values, levels, axis=0)
-        nearest = np.quantile(values, levels, axis=0, method="nearest")
-        low, high = np.where(np.isfinite(ends), ends, nearest)
+        if hasattr(self, "_centred_"):
+            return centred_range(values, estimate, outside)
+        low, high = quantiles_of(values, [outside, 1 - outside])
         return low, high
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> Floats:
@@ -203,9 +212,19 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         final, X = reach(self, X)
         return final.predict(X, quantiles)
 
-    def predict_distribution(self, X: Any) -> Distribution:
-        """Return the distributions of ``estimator_``."""
-        return predict_distribution(self, X)
+    def predict_distribution(self, X: Any, averaged: bool = False) -> Distribution:
+        """Return the distributions of ``estimator_``.
+
+        With ``averaged``, return the equal mixture of the resamples' distributions.
+        That carries the doubt about the fit into every probability and price. It has
+        no single ``xi``, ``u`` or ``sigma``, and no mean if one resample has none.
+        """
+        dist = predict_distribution(self, X)  # this alone warns of new levels
+        if not check_choice("averaged", averaged, (False, True)):
+            return dist
+        size = len(self.estimators_), len(dist), _VALUES_PER_ROW
+        check_size(size, "The averaged distribution", "Pass X in batches.")
+        return Mixture(predict_distribution(model, X) for model in self.estimators_)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the score of the last step of ``estimator_``."""

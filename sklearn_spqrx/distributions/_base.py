@@ -90,13 +90,13 @@ class Distribution(ABC):
         """Return the value below which a model of the tail alone says nothing."""
         return np.full(len(rows), -np.inf)
 
-    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
         """Return each row's point masses and their probabilities, both (r, m)."""
         return np.empty((len(rows), 0)), np.empty((len(rows), 0))
 
     def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
         """Tell whether each y is a point mass, and return its probability."""
-        values, masses = self._atoms(rows)
+        values, masses = self._mass_points(rows)
         on = values == y[:, None]
         return on.any(axis=1), (masses * on).sum(axis=1)
 

@@ -59,8 +59,8 @@ class Conditional(Wrapper):
     def _known_from(self, rows: Rows) -> Floats:
         return np.full(len(rows), -np.inf)  # it has nothing below its threshold
 
-    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
-        values, masses = self.base._atoms(rows)
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
+        values, masses = self.base._mass_points(rows)
         masses = np.exp(np.log(masses) - self._log_kept[rows, None])
         return values, np.where(values > self._above[rows, None], masses, 0.0)
 
@@ -104,7 +104,7 @@ class Conditional(Wrapper):
             next_up = np.nextafter(above[start], np.inf)
             start = start[np.isfinite(self.base._logpdf(next_up, rows[start]))]
             y[start] = above[start]
-        for value in self.base._atoms(rows)[0].T:
+        for value in self.base._mass_points(rows)[0].T:
             # Rounding must not carry the level at the top of a jump past its value.
             past = np.flatnonzero((y > value) & (value > above) & (hazard < np.inf))
             reached = -self._logsf(value[past], rows[past])

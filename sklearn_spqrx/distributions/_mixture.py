@@ -80,7 +80,7 @@ class Mixture(Distribution):
         values = np.reshape([np.frombuffer(key) for key in keys], shape)
         return values.T, np.reshape([found[key] for key in keys], shape).T
 
-    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
         return self._table[0][rows], self._table[1][rows]
 
     def _mean_of(self, method: str, *arguments: Any) -> Floats:
@@ -169,7 +169,7 @@ class Mixture(Distribution):
                     f"{1 - q[early].max():.6g}. Ask for a higher level or lower p_a."
                 )
             low = np.maximum(low, known)
-        for value in self._atoms(rows)[0].T:
+        for value in self._mass_points(rows)[0].T:
             on = np.flatnonzero((low <= value) & (value <= high) & (q > 0) & (q < 1))
             at, level = (value[on], rows[on]), q[on] * (1 + 1e-14)
             beyond = self._sf(*at)

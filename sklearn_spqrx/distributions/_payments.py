@@ -88,7 +88,7 @@ class Payments:
     @cached_property
     def _masses(self) -> list[tuple[Floats, Floats]]:
         """Each point mass by line, and its probability if the layer holds it."""
-        values, masses = self.dist._atoms(self.rows)
+        values, masses = self.dist._mass_points(self.rows)
         return [
             (value, mass * (self.attachment < value) * (value <= self._top))
             for value, mass in zip(values.T, masses.T, strict=True)

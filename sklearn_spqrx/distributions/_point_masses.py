@@ -43,7 +43,7 @@ class PointMasses(Wrapper):
             raise AttributeError("p_zero needs a point mass at 0; see p_masses.")
         return self._per_row((self._masses * (self._values == 0)).sum(axis=1))
 
-    def _atoms(self, rows: Rows) -> tuple[Floats, Floats]:
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
         return self._values[rows], self._masses[rows]
 
     def _passed(self, y: Floats, rows: Rows) -> Rows:
