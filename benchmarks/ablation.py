@@ -44,6 +44,7 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "squares": (location_scale, {"with_squares": _without_squares}),
     "log trend": (Bulks, {"trends": lambda self: _trends(self)[:1]}),
     "plain density": (spline, {"_FORMS": ["scale", "both"]}),
+    "few rows": (rules, {"PLAIN_ROWS": 0}),
     "ladder": (settings, {"_LADDER": settings._LADDER[:1]}),
     "unused columns": (Bulks, {"_eased": lambda self, sample, *_: sample}),
     "emphasis": (rules, {"EMPHASIS": 1.0}),
@@ -56,11 +57,12 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "narrowing": (location_scale.LocationScaleFit, {"_narrowing": lambda self: 1.0}),
     "crowded ends": (rules, {"CROWD_RANGE": np.inf}),
     "levels": (rules, {"ROWS_ABOVE": np.inf}),
-    "high level": (rules, {"HIGH_LEVEL": 0.0}),
+    "high level": (Tails, {"_preferred": lambda self, unbeaten: unbeaten[0]}),
     "freer xi": (Tails, {"shapes": lambda self, at: _shapes(self, at)[:1]}),
     "score test": (Tails, {"_may_vary": lambda self, at: True}),
+    "slope": (Tails, {"sloped": lambda self, fit, _: fit}),
     "finishing": (rules, {"FINISHING": 1}),
-    "tempering": (rules, {"STEEPEST": np.inf}),
+    "tempering": (Tails, {"_tempered": lambda self, free: free}),
 }
 
 
@@ -137,7 +139,7 @@ def measure(data_home: Path | None, *case: Any) -> dict[str, list[float]]:
 def worth(options: argparse.Namespace) -> None:
     """Each figure is the change with the rule switched off: above 0, the rule pays."""
     first, home = harness.TUNING_SEED, Path(options.data_home or ".")
-    seeds = random_tables.seeds_from(first, 1 if options.quick else 40, 300, False)
+    seeds = random_tables.seeds_from(first, 1 if options.quick else 40, 0, False)
     sets = {"random": [("random", "table", seed) for seed in seeds]}
     if not options.quick:
         sets["paper"] = [("paper", "log-normal", first + i) for i in range(6)]

@@ -9,10 +9,13 @@ from pathlib import Path
 import ablation
 import bootstrap_coverage
 import censoring
+import constrained
 import csv_tables
 import hard_cases
 import harness
 import real_data
+import records
+import series
 import simulations
 import yardstick
 
@@ -20,6 +23,8 @@ SECTIONS = {
     section.__name__: section
     for section in (
         yardstick.random,
+        series.series,
+        constrained.monotone,
         csv_tables.tables,
         hard_cases.hard,
         simulations.paper,
@@ -30,6 +35,8 @@ SECTIONS = {
         real_data.halves,
         censoring.censored,
         bootstrap_coverage.intervals,
+        records.maxima,
+        records.textbook,
         simulations.published,
         ablation.worth,
     )

@@ -1,49 +1,74 @@
-"""How often 90% bootstrap intervals hold the true conditional quantile."""
+"""How often 90% bootstrap intervals hold the true quantile, on random tables."""
 
 import argparse
 from typing import Any
 
-import designs
 import harness
 import numpy as np
+import random_tables
+import yardstick
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
 
-FAMILIES = ["normal", "gamma(2)", "log-normal(0.7)", "Student(4)", "Pareto(3)"]
-LEVELS = np.array([0.5, 0.99, 0.999])
-N_ROWS, N_RESAMPLES = 2000, 40
+LEVELS = np.array([0.5, 0.99, 0.9999])
+N_ROWS, N_RESAMPLES = 200, 30
 
 
-def _judge(low: Any, high: Any, truth: Any, unit: Any) -> Any:
-    """Return coverage, and the interval score: the width plus 20 times any miss."""
+def _judge(low: Any, high: Any, truth: Any, unit: Any) -> list[Any]:
+    """Return the shares below and above, and the width plus 20 times any miss."""
     miss = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
-    return (miss == 0).mean(axis=-1), ((high - low + 20 * miss) / unit).mean(axis=-1)
+    parts = truth < low, truth > high, (high - low + 20 * miss) / unit
+    return [part.mean(axis=-1) for part in parts]
 
 
-def measure(family: str, seed: int) -> list[Any]:
-    """Return coverage and score by level: ours, then those of quantiles of y."""
-    X, y, new, truth = designs.scaled_noise(family, N_ROWS, [0.1, *LEVELS], seed)
-    truth, unit = truth.T[1:], truth.T[1:] - truth.T[0]
+def measure(seed: int) -> dict[str, Any]:
+    """Judge our intervals at some fresh rows, and those of the quantiles of y."""
+    table = random_tables.draw(seed)
+    least, *truth = table.quantiles([0.1, *LEVELS])[:N_ROWS].T
     boot = BootstrapRegressor(
         SPQRxRegressor(), n_resamples=N_RESAMPLES, random_state=seed
+    ).fit(table.X, table.y, groups=table.groups)
+    ours = boot.confidence_interval(
+        table.fresh_X[:N_ROWS], lambda d: d.ppf(LEVELS[:, None]), 0.9
     )
-    ours = boot.fit(X, y).confidence_interval(
-        new, lambda d: d.ppf(LEVELS[:, None]), 0.9
-    )
-    draws = np.random.default_rng(seed).choice(y, (200, N_ROWS))
+    draws = np.random.default_rng(seed).choice(table.y, (200, len(table.y)))
     blind = np.quantile(np.quantile(draws, LEVELS, axis=1), [0.05, 0.95], axis=1)
-    return [*_judge(*ours, truth, unit), *_judge(*blind[..., None], truth, unit)]
+    judged = np.array(truth), truth - least
+    return table.about | {
+        "ours": _judge(*ours, *judged),
+        "blind": _judge(*blind[..., None], *judged),
+    }
+
+
+def report(results: list[dict[str, Any]]) -> None:
+    """Print the means over tables; the scores' are geometric."""
+    # The truth knows each level's effect, of which a prediction carries the doubt.
+    others = [one for one in results if one["structure"] != "levels"]
+    parts = {
+        "all": results,
+        "... small levels": [one for one in results if one["structure"] == "levels"],
+        "... others, under 900 rows": [one for one in others if one["rows"] < 900],
+        "... others, 900 or more": [one for one in others if one["rows"] >= 900],
+        "... varying xi": [one for one in results if "varying" in one["noise"]],
+    }
+    rows = []
+    for label, own in parts.items():
+        for i, level in enumerate(LEVELS if own else []):
+            row = [f"{label} ({len(own)})", level]
+            for name in ("ours", "blind"):
+                below, above, score = np.array([one[name] for one in own])[..., i].T
+                row += [f"{1 - below.mean() - above.mean():.0%}"]
+                row += [f"{below.mean():.0%}", f"{above.mean():.0%}"] * (name == "ours")
+                row += [f"{np.exp(np.log(score).mean()):.3g}"]
+            rows.append(row)
+    header = ["Coverage", "Truth below", "Truth above", "Interval score"]
+    blind = ["Coverage ignoring X", "Score ignoring X"]
+    harness.print_table(["Tables", "Quantile", *header, *blind], rows)
 
 
 def intervals(options: argparse.Namespace) -> None:
-    """Five tails, light to heavy, whose scale follows x."""
-    seeds = harness.seeds(options, 20, 8)
-    cases = [(family, seed) for seed in seeds for family in FAMILIES]
-    found, rows = harness.run_cases("intervals", measure, cases, options), []
-    for family in FAMILIES:
-        results = np.array([found[family, seed] for seed in seeds])
-        for level, own in zip(LEVELS, results.T, strict=True):
-            forms = [".0%", ".2f"] * 2
-            rows.append([family, level, *map(harness.mean_and_error, own, forms)])
-    header = ["Coverage", "Interval score", "Coverage ignoring X", "Score ignoring X"]
-    harness.print_table(["Noise", "Quantile", *header], rows)
+    """The first 100 tables that are no series."""
+    first = harness.TUNING_SEED if options.quick else yardstick.FIRST_SEED
+    seeds = random_tables.seeds_from(first, 8 if options.quick else 100, series=False)
+    cases = [(seed,) for seed in seeds]
+    report(list(harness.run_cases("intervals", measure, cases, options).values()))

@@ -34,7 +34,8 @@ class Table:
     """Rows to fit, and fresh ones: at new sites, or in the year after a series.
 
     ``quantiles`` maps m levels to the fresh rows' true (n, m) quantiles, and
-    ``log_density`` is the truth's at their y, which is never rounded.
+    ``log_density`` is the truth's at their y, which is never rounded. ``signs`` has
+    the columns with which every quantile rises, 1, or falls, -1.
     """
 
     X: pd.DataFrame
@@ -45,6 +46,7 @@ class Table:
     quantiles: Callable[[Array], Array]
     log_density: Array
     about: dict[str, Any]
+    signs: dict[str, int]
 
 
 def _between(rng: Generator, low: float, high: float) -> float:
@@ -57,6 +59,11 @@ def _outline(rng: Generator) -> tuple[int, str]:
     return round(_between(rng, 50, 10_000)), str(structure)
 
 
+def outline(seed: int) -> tuple[int, str]:
+    """Return the number of rows and the structure of this seed's table."""
+    return _outline(np.random.default_rng(seed))
+
+
 def seeds_from(
     first: int, number: int, least_rows: int = 0, series: bool = True
 ) -> Any:
@@ -64,7 +71,7 @@ def seeds_from(
 
     def suitable() -> Iterator[int]:
         for seed in count(first):
-            n, structure = _outline(np.random.default_rng(seed))
+            n, structure = outline(seed)
             if n >= least_rows and (series or structure != "series"):
                 yield seed
 
@@ -85,12 +92,13 @@ def _standard(values: Array) -> Array:
     return (values - values.mean()) / (values.std() or 1.0)
 
 
-def _term(rng: Generator, X: Array) -> tuple[str, Array]:
-    """Draw a function of one or two columns, with variance 1."""
+def _term(rng: Generator, X: Array) -> tuple[str, Array, set[int]]:
+    """Draw a function of one or two columns, with variance 1; return those too."""
     kind = rng.choice(
         ["linear", "curved", "steps", "interaction"], p=[0.4, 0.3, 0.15, 0.15]
     )
-    x, other = (_standard(X[:, j]) for j in rng.integers(X.shape[1], size=2))
+    columns = rng.integers(X.shape[1], size=2).tolist()
+    x, other = (_standard(X[:, j]) for j in columns)
     rank = stats.rankdata(x) / len(x)
     if kind == "curved":
         waves, phase = _between(rng, 0.4, 5), rng.random()
@@ -101,12 +109,26 @@ def _term(rng: Generator, X: Array) -> tuple[str, Array]:
         x = rng.normal(size=len(edges) + 1)[np.searchsorted(edges, rank)]
     elif kind == "interaction":
         x = np.tanh(x / 2) * np.tanh(other / 2)
-    return str(kind), rng.choice([-1, 1]) * _standard(x)
+    used = set(columns[: 1 + (kind == "interaction")])
+    return str(kind), rng.choice([-1, 1]) * _standard(x), used
 
 
-def _noise(rng: Generator, X: Array, positive: bool) -> tuple[str, Any]:
-    """Draw a law, from bounded to heavy. A GP's shape may follow a column."""
-    rank = stats.rankdata(X[:, rng.integers(X.shape[1])]) / len(X)
+def _signs(X: Array, terms: list[tuple[Array, set[int]]]) -> dict[int, int]:
+    """Return the columns in which a sum of terms is monotone, and has an effect."""
+    signs = {}
+    for j in {j for _, used in terms for j in used}:
+        own = [(term, used) for term, used in terms if j in used]
+        steps = np.diff(sum(term for term, _ in own)[np.argsort(X[:, j])])
+        rises, falls = steps.max() > 1e-9, steps.min() < -1e-9
+        if rises != falls and all(used == {j} for _, used in own):
+            signs[j] = 1 if rises else -1
+    return signs
+
+
+def _noise(rng: Generator, X: Array, positive: bool) -> tuple[str, Any, set[int]]:
+    """Draw a law, from bounded to heavy, and the column that its shape may follow."""
+    column = int(rng.integers(X.shape[1]))
+    rank = stats.rankdata(X[:, column]) / len(X)
     laws = {
         "gamma": stats.gamma(_between(rng, 1, 10)),
         "log-normal": stats.lognorm(rng.uniform(0.3, 1.2)),
@@ -122,7 +144,7 @@ def _noise(rng: Generator, X: Array, positive: bool) -> tuple[str, Any]:
         laws["GEV"] = stats.genextreme(-rng.uniform(-0.2, 0.4))
         laws["beta"] = stats.beta(*rng.uniform(1.5, 6, 2))
     name = str(rng.choice(list(laws)))
-    return name, laws[name]
+    return name, laws[name], {column} if "varying" in name else set()
 
 
 def draw(seed: int) -> Table:
@@ -170,11 +192,12 @@ def draw(seed: int) -> Table:
     # The signals are in units of the noise's robust standard deviation.
     terms = [_term(rng, X) for _ in range(rng.integers(1, 4))]
     strength = _between(rng, 0.2, 30) * (rng.random() < 0.85)
-    loc += strength * _standard(sum(rng.uniform(0.3, 1) * term for _, term in terms))
-    kinds = [kind for kind, _ in terms] if strength else []
+    weighted = [(rng.uniform(0.3, 1) * term, used) for _, term, used in terms]
+    loc += strength * _standard(sum(term for term, _ in weighted))
+    kinds, spreading = [kind for kind, *_ in terms] if strength else [], set()
     log_scale, multiplies = np.zeros(total), rng.random() < 0.4
     if rng.random() < 0.5:
-        kind, term = _term(rng, X)
+        kind, term, spreading = _term(rng, X)
         log_scale += rng.uniform(0.1, 0.3 if multiplies else 0.6) * np.clip(term, -3, 3)
         kinds.append(f"{kind} scale")
     if rng.random() < 0.2:
@@ -184,7 +207,8 @@ def draw(seed: int) -> Table:
         loc += rng.uniform(3, 6) * flag
         kinds.append("flag")
 
-    name, noise = _noise(rng, X, multiplies)
+    name, noise, shaping = _noise(rng, X, multiplies)
+    signs = _signs(X, weighted) if strength else {}
     link = np.log if multiplies else np.asarray
     low, middle, high = (np.median(link(noise.ppf(q))) for q in (0.25, 0.5, 0.75))
     unit, power = (high - low) / 1.349, np.exp(log_scale)
@@ -222,4 +246,5 @@ def draw(seed: int) -> Table:
         lambda levels: outcome(noise.ppf(np.asarray(levels)[:, None])).T[n_fit:],
         log_density[n_fit:],
         about | {"form": "multiplicative" if multiplies else "additive"},
+        {f"x{j}": signs[j] for j in sorted(signs.keys() - spreading - shaping)},
     )

@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster
 from footprint import in_new_process, watch
 from harness import parser, print_table, run_cases
 from peers import LEVELS, Array, CatBoostNormal, NGBoost, QuantileForest
-from scipy import stats
+from scipy import signal, stats
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_limits
 
@@ -78,6 +78,19 @@ def bootstrap(X: Array, y: Array, quick: bool) -> Rows:
     singles = sum(one_fit(X, y, seed) for seed in range(n_fits))
     task = f"{n_resamples} resamples, one job"
     return [compare(task, seconds(boot.fit, X, y), "40 fits", singles * 40 / n_fits)]
+
+
+def series(X: Array, y: Array, quick: bool) -> Rows:
+    """A date and three idle columns, with AR(1) noise and with independent noise."""
+    n, times = 300 if quick else 2500, []
+    for seed in range(1 if quick else 5):
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame(rng.normal(size=(n, 3))).add_prefix("x")
+        frame["date"], shocks = pd.date_range("2000", periods=n), rng.normal(size=n)
+        weather = signal.lfilter([0.31], [1, -0.95], shocks)
+        times.append([one_fit(frame, noise, seed) for noise in (weather, shocks)])
+    ours, independent = np.mean(times, axis=0)
+    return [compare(f"Fit {n:,} autocorrelated days", ours, "independent", independent)]
 
 
 def search(X: Array, y: Array, quick: bool) -> Rows:
@@ -224,7 +237,7 @@ def total(X: Array, y: Array, quick: bool) -> Rows:
 
 SECTIONS = {
     f.__name__: f
-    for f in (peers, bootstrap, search, products, cold_start, scale, total)
+    for f in (peers, bootstrap, series, search, products, cold_start, scale, total)
 }
 
 

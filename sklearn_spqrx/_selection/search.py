@@ -44,7 +44,8 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
     # The level at which the blend starts, and then how far xi may vary.
     tails = Tails.of(best.fit, plan)
     thresholds = tails.thresholds(plan.tails)
-    best = replace(best, fit=tails.sloped(pick(run(tails.shapes(thresholds))).fit))
+    blended = pick(run(tails.shapes(thresholds)))
+    best = replace(best, fit=tails.sloped(blended.fit, thresholds[0]))
     return best, with_levels(best.choices, thresholds)
 
 

@@ -14,6 +14,7 @@ from .._model.outputs import XiRange, raw_from_xi, xi_from_raw
 from .._training.losses import DensityLoss
 from .._training.rows import Records
 from .._training.xi import TYPICAL_XI
+from ..distributions import Distribution
 from ..distributions._numerics import Floats
 
 _STEPS = np.array([-12, -0.3, 0, 0.3, 12])
@@ -31,13 +32,25 @@ class Prior:
     """
 
     centre: float = TYPICAL_XI
-    spread: float = 0.42
+    spread: float = 0.35
     strength: float = 1.5
     power: int = 2
 
     def cost(self, xi: float) -> float:
         distance = abs(xi - self.centre) / self.spread
         return self.strength * np.log1p(distance**self.power)
+
+
+def prior_by_skewness(bulk: Distribution) -> Prior:
+    """Return the prior for a bulk: the more skewed it is, the heavier its tail.
+
+    In a GEV, xi is about 1.5 (t - 0.2) for an L-skewness t. Other families differ, so
+    the centre goes a third of the way there from 0: from -0.1 to 0.2 for most data.
+    """
+    u = np.linspace(-0.995, 0.995, 200)
+    quantiles = bulk.ppf((u + 1) / 2)
+    quantiles = quantiles - quantiles.mean()
+    return Prior(float(quantiles @ (3 * u**2 - 1) / (2 * quantiles @ u) - 0.2) / 2)
 
 
 # The log of a Pareto tail has xi = 0, and the log of its relatives tends to that.

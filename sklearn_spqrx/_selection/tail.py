@@ -19,7 +19,15 @@ from ..distributions._numerics import Floats, Rows
 from . import rules
 from .evidence import HeldOut, unbeaten
 from .plan import Plan
-from .shape import PRIOR_OF_LOGS, Prior, Slopes, doubt_about_xi, draw_xi, level_xi
+from .shape import (
+    PRIOR_OF_LOGS,
+    Prior,
+    Slopes,
+    doubt_about_xi,
+    draw_xi,
+    level_xi,
+    prior_by_skewness,
+)
 
 _MAX_ROWS = 100_000
 
@@ -116,7 +124,13 @@ class Tails:
 
     @classmethod
     def of(cls, bulk: DensityFit, plan: Plan) -> "Tails":
-        return cls(bulk, plan, PRIOR_OF_LOGS if plan.on_logs else Prior())
+        if plan.on_logs or plan.n_tails == 2:
+            return cls(bulk, plan, PRIOR_OF_LOGS if plan.on_logs else Prior())
+        basis = bulk.problem.basis
+        marginal = SplineDistribution(
+            basis.standard_knots, basis.marginals.mean(axis=0)
+        )
+        return cls(bulk, plan, prior_by_skewness(marginal))
 
     def _thinned_prior(self, rows: Rows) -> Prior:
         """Weaken the prior as the rows are thinned, so that its share is the same."""
@@ -231,22 +245,27 @@ class Tails:
         return max(own.evidence for own in found) > 0
 
     def _with_slopes(
-        self, fit: DensityFit, value: Callable[[Slopes], Floats]
+        self, fit: DensityFit, lowest_xi: Floats, value: Callable[[Slopes], Floats]
     ) -> DensityFit:
+        """Add slopes of xi. They show best at the lowest level, which has this xi."""
         if fit.trained.diverged or self.plan.freedoms[1:] != ["varying"]:
             return fit
-        index, raw = _rows_and_outputs(fit)
+        problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
+        own = raw[:, problem.outputs.xi]
+        own += [raw_from_xi(xi, self.plan.xi_range) for xi in lowest_xi] - own.mean(
+            axis=0
+        )
         found = _slopes(
-            fit.problem, fit.tail, index, raw, fit.problem.sample.inputs[index]
+            problem, self.plan.tails[0], index, raw, problem.sample.inputs[index]
         )
         if not (slopes := np.array([value(own) for own in found])).any():
             return fit
         networks = replace(fit.trained.networks, slopes=slopes)
         return replace(fit, trained=replace(fit.trained, networks=networks))
 
-    def sloped(self, fit: DensityFit) -> DensityFit:
+    def sloped(self, fit: DensityFit, lowest: Threshold) -> DensityFit:
         """Add the slope that xi still lacks."""
-        found = self._with_slopes(fit, Slopes.estimate)
+        found = self._with_slopes(fit, lowest.doubt[:, 0], Slopes.estimate)
         return fit if found is fit else self._levelled(found)
 
     def shapes(self, thresholds: list[Threshold]) -> list[Callable[[], Blended]]:
@@ -283,5 +302,5 @@ class Tails:
         fit = self._train(
             replace(tail, steepest=choices.steepest), Shape(start, choices.xi)
         )
-        fit = self._with_slopes(self._levelled(fit, raw_xi), lambda own: own.draw(rng))
+        fit = self._with_slopes(fit, choices.doubts[0][:, 0], lambda own: own.draw(rng))
         return self._levelled(fit, raw_xi)
