@@ -29,7 +29,7 @@ def ours(maxima, X, new):
 def ridge(X, median, new):
     """Return the median flood by a regression on the descriptors and their logs."""
     X = X.fillna(X[~new].median())
-    design = np.hstack([X, np.log(X + 0.01 * X.median())])
+    design = np.hstack([X, np.log(X + (X.min() <= 0))])
     model = make_pipeline(StandardScaler(), RidgeCV(np.logspace(-2, 3, 11)))
     return np.exp(model.fit(design[~new], np.log(median[~new])).predict(design[new]))
 
@@ -89,7 +89,7 @@ def draw(table, path):
     ax.plot(places, table.record, "C1x", label=f"largest flood in {years}")
     ax.set_xticks(places, table.index, rotation=90, fontsize=7)
     ax.set(xlabel="Gauge, unseen by the fit", ylabel="Flow (m³/s)", yscale="log")
-    ax.legend()
+    ax.legend(loc="upper left")
     figure.savefig(path, dpi=100)
 
 

@@ -98,12 +98,42 @@ def test_the_rainfall_example(data_home, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_flood_study(data_home, tmp_path):
+    options = ["--gauges", "150", "--folds", "1", "--resamples", "2", "--n-jobs", "1"]
+    printed = run("examples/floods.py", tmp_path, "--data-home", data_home, *options)
+    ours, blind = (
+        float(re.search(rf"^{name} +({NUMBER})", printed, re.M)[1])
+        for name in ("SPQRx", "Ignoring X")
+    )
+    assert ours < 1.6 < 2 < blind
+
+
+@pytest.mark.slow
+def test_the_tariff_never_falls(data_home, tmp_path):
+    options = [
+        "--policies",
+        "30000",
+        "--portfolios",
+        "4",
+        "--resamples",
+        "2",
+        "--n-jobs",
+        "1",
+    ]
+    printed = run("examples/portfolio.py", tmp_path, "--data-home", data_home, *options)
+    assert "level rises: 0" in printed
+    gross, net = map(float, re.findall(rf"^(?:gross|net) +({NUMBER})", printed, re.M))
+    assert gross > net > 1.5  # these policies paid about 2 million
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "last_words"),
     [
         ("speed --sections peers bootstrap", "resamples"),
         ("accuracy --sections censored", "all three | 0.995"),
         ("accuracy --sections random", "900 rows or more | 2"),
+        ("accuracy --sections series monotone", "Time over free"),
         ("accuracy --sections worth", "tempering"),
     ],
 )

@@ -10,7 +10,7 @@ import ablation
 import numpy as np
 import pytest
 from helpers import quick
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, datasets
@@ -18,7 +18,6 @@ from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._selection import rules, search
 from sklearn_spqrx._selection.evidence import HeldOut, pick, unbeaten
 from sklearn_spqrx._selection.marginal import _Smoothed
-from sklearn_spqrx._selection.tail import Tails
 from sklearn_spqrx._training.net import StackedNet
 
 METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text("utf-8")
@@ -86,19 +85,22 @@ def test_n_jobs_trains_candidates_in_other_threads(small, runs):
     assert {net.thread for net in runs} > {here}
 
 
-def test_resamples_draw_their_own_level_and_prior(monkeypatch):
-    priors, train = [], Tails._train
-    monkeypatch.setattr(
-        Tails,
-        "_train",
-        lambda own, *a: priors.append(own.prior.centre) or train(own, *a),
-    )
-    y = stats.genpareto(0.2).rvs(1500, random_state=0)  # every level is right
+@pytest.mark.parametrize("second_mode", [False, True])
+def test_resamples_draw_their_level_by_its_evidence(second_mode):
+    rng = np.random.default_rng(0)
+    y = rng.exponential(size=1500) + second_mode * 12 * (rng.random(1500) < 0.15)
     boot = BootstrapRegressor(quick(), n_resamples=20, random_state=0)
     levels = {model.p_a_ for model in boot.fit(np.ones((1500, 1)), y).estimators_}
-    assert len(levels) > 2
-    assert levels <= set(boot.estimator_.model_.choices.levels)
-    assert np.std(priors[-20:]) == pytest.approx(0.3, rel=0.4)
+    assert min(levels) > 0.8 if second_mode else len(levels) > 2
+
+
+def test_resamples_have_the_priors_of_the_fit(runs):
+    model = SPQRRegressor(location_scale="both")
+    BootstrapRegressor(model, n_resamples=2, random_state=0).fit(*sharp())
+    placed, density = runs[-2:]
+    assert placed.options.alpha < 1
+    assert_allclose(placed.stack.sample.emphasis[2:], 1 / placed.options.alpha)
+    assert_array_equal(density.stack.sample.emphasis, [0.1, 0.1, 1, 1])
 
 
 def test_higher_rungs_ease_only_the_columns_in_use(runs):
@@ -159,20 +161,37 @@ def test_a_density_that_x_reshapes_needs_no_map_and_blends_high():
 def test_a_varying_xi_is_trained_only_if_it_has_a_chance(runs, varies):
     X = np.random.default_rng(0).random((3000, 1))
     y = stats.genpareto(X[:, 0] * varies - 0.2).rvs(random_state=0)
-    quick(patience="auto", alpha=1, learning_rate=0.03).fit(X, y)
+    quick(patience="auto", alpha=1).fit(X, y)
     constant, *varying = (net for net in runs if net.kind == "Tail")
-    assert constant.lr == pytest.approx(0.01)
+    assert constant.lr == pytest.approx(0.005)
     assert constant.options.patience < runs[0].options.patience
     assert [net.options.patience for net in varying] == [
         runs[0].options.patience
     ] * varies
 
 
-def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():
+def test_a_given_learning_rate_holds_in_every_run(runs, small):
+    quick(learning_rate=0.03).fit(*small)
+    assert {net.lr for net in runs} == {0.03}
+    assert "Tail" in {net.kind for net in runs}
+
+
+def test_a_plain_density_needs_enough_rows(runs):
+    for n, expected in ((150, 1), (250, 2)):
+        runs.clear()
+        SPQRRegressor(alpha=1, random_state=0).fit(*sharp(n))
+        assert sum(net.kind == "Density" for net in runs) == expected
+
+
+def test_under_a_log_the_widest_rows_get_a_shorter_tail():
     rng = np.random.default_rng(0)
-    X = 1.0 * (rng.random((3000, 1)) < 0.1)
-    y = np.exp(np.where(X[:, 0], 3, 0.3) * rng.normal(size=3000))  # log-normal
-    model = SPQRxRegressor(y_transform="log", p_a=0.6, xi_range="auto", random_state=0)
-    dist = model.fit(X, y).predict_distribution([[0], [1]])
-    assert dist.xi[1] < dist.xi[0] - 0.2
-    assert np.isfinite(dist.mean()).all()
+    X = rng.lognormal(-1, 0.5, (2000, 1))
+    y, wide = np.exp(X[:, 0] * rng.normal(size=2000)), np.sort(X, axis=0)[-20:]
+    model = SPQRxRegressor(y_transform="log", random_state=0).fit(X, y)
+    free = replace(model.model_, family=replace(model.model_.family, steepest=np.inf))
+    errors = []
+    for own in model.model_, free:
+        model.model_ = own
+        found = np.log(model.predict(wide, 0.9999)) / wide[:, 0]
+        errors.append(np.abs(found - stats.norm.ppf(0.9999)).mean())
+    assert errors[0] < errors[1] - 0.2

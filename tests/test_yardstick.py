@@ -25,6 +25,16 @@ def test_fresh_rows_follow_the_true_quantiles_and_density(seed):
     assert table.X.duplicated().any() or table.about["structure"] != "copies"
 
 
+def test_a_tables_signs_hold_for_its_true_quantiles():
+    """With one column only, the truth can be sorted along it."""
+    tables = (random_tables.draw(seed) for seed in range(200))
+    alone = [one for one in tables if one.signs and one.X.shape[1] == 1]
+    assert len(alone) >= 3
+    for table in alone:
+        order = np.argsort(table.signs["x0"] * table.fresh_X.x0.to_numpy())
+        assert (np.diff(table.quantiles([0.01, 0.99])[order], axis=0) > -1e-9).all()
+
+
 def test_wrong_fits_are_counted_only_if_they_are_silent(capsys):
     sound = {
         "rows": 900,

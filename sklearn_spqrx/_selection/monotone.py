@@ -30,6 +30,7 @@ from .standardisation import Standardisation
 from .trend import OF_LOCATION, OF_SCALE
 
 _MAX_ROWS, _MAX_ROWS_FOR_ODDS, _MAX_STEPS = 50_000, 200_000, 20
+_MAX_TURNS = 4  # one for each rung of the ladder
 _CLEAR = 2.0  # standard errors of a gain out of fold: about 4 of the effect itself
 _OFF_BY_FACTOR = 1.5  # in the spread; less is no news
 
@@ -195,7 +196,7 @@ class MonotoneSearch:
         floors += [plan.bounds[0]] * bool(np.isfinite(plan.bounds[0]))
         floors += [None] * ("both" in plan.forms)
         best = pick([self._next_turn(self._first_turn(f).effect, 0) for f in floors])
-        for rung in range(1, len(plan.rungs)):
+        for rung in range(1, _MAX_TURNS):
             below, best = best, self._next_turn(best.turn.effect, rung)
             if below.held_out.mean - best.held_out.mean < rules.RESHAPED:
                 break

@@ -29,7 +29,7 @@ from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._mixture import Mixture
 from ..distributions._numerics import Floats
-from .intervals import centred_range, quantiles_of
+from .intervals import central_range, quantiles_of
 from .resampling import Outcome, Resampler, find_units, seeded
 from .routing import fit_with, reaches
 from .unwrap import predict_distribution, reach, unwrap
@@ -149,7 +149,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
                 bar.update(len(batch))
         self.failures_ = self._report(outcomes)
         self.estimators_ = [outcome.model for outcome in outcomes if not outcome.error]
-        self._centred_ = True  # a model saved in format 1 or 2 keeps its old intervals
+        self._widened_ = True  # a model saved in format 1 or 2 keeps its old intervals
         self.estimator_ = full
         return self
 
@@ -175,8 +175,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
     ) -> tuple[Floats, Floats]:
         """Return the pointwise interval of a function of the distribution.
 
-        That is the central range of the resamples' values, moved so that their median
-        is the value of the fit to all rows.
+        That is the central range of the resamples' values. Where their median is off
+        the value of the fit to all rows, it reaches as much further on that side.
 
         Parameters
         ----------
@@ -202,8 +202,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
             values[i] = statistic(predict_distribution(model, X))
         if np.isnan(values).any() or np.isnan(estimate).any():
             raise ValueError("statistic returned NaN for some resample; it must not.")
-        if hasattr(self, "_centred_"):
-            return centred_range(values, estimate, outside)
+        if hasattr(self, "_widened_"):
+            return central_range(values, estimate, outside)
         low, high = quantiles_of(values, [outside, 1 - outside])
         return low, high
 

@@ -42,6 +42,9 @@ models["detail"] = SPQRxRegressor(K=8, **tiny).fit(X, rippled)
 for form in ("scale", "both"):
     models[form] = SPQRxRegressor(K=8, location_scale=form, **tiny).fit(X, y)
 models["signed"] = SPQRRegressor(K=8, location_scale="both", **tiny).fit(X, y - 2)
+models["monotone"] = SPQRxRegressor(
+    K=8, monotonic_cst=[1, 0], zero_mass=True, **tiny
+).fit(X, y * (y > 1))
 
 table = np.empty((400, 5), dtype=object)
 table[:, 0] = np.where(rng.random(400) < 0.2, np.nan, X[:, 0])
