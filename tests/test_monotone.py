@@ -107,6 +107,7 @@ TRUTHS = {
 def test_a_monotone_truth_is_found(name):
     rng, truth = np.random.default_rng(0), TRUTHS[name]
     X, new = rng.random((1000, 2)), rng.random((5000, 2))
+    new = new[np.abs(new[:, 0] - 0.4) > 0.01]  # a few rows cannot place a step exactly
     model = SPQRxRegressor(monotonic_cst=[1, 0], alpha=0.2, random_state=0)
     model.fit(X, truth(X).rvs(random_state=rng))
     y = truth(new).rvs(random_state=rng)

@@ -136,7 +136,7 @@ def test_exceedances_treat_a_point_mass_as_validation_does():
     rng = np.random.default_rng(0)
     X = rng.random((1500, 1))
     y = np.minimum(np.exp(X[:, 0] + rng.normal(size=1500)), 4)
-    model = quick(point_masses=[4], support=(0, 4)).fit(X, y)
+    model = quick(point_masses=[4], support=(0, 4), n_networks=5).fit(X, y)
     for found in metrics.exceedances(model, X, y), model.validation_.exceedances:
         assert 6 <= found.observed[0] <= 26
 

@@ -183,15 +183,12 @@ def test_a_plain_density_needs_enough_rows(runs):
         assert sum(net.kind == "Density" for net in runs) == expected
 
 
-def test_under_a_log_the_widest_rows_get_a_shorter_tail():
+def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():
     rng = np.random.default_rng(0)
-    X = rng.lognormal(-1, 0.5, (2000, 1))
-    y, wide = np.exp(X[:, 0] * rng.normal(size=2000)), np.sort(X, axis=0)[-20:]
+    X = 1.0 * (rng.random((4000, 1)) < 0.03)
+    y = np.exp(np.where(X[:, 0], rng.normal(0, 3, 4000), rng.exponential(0.3, 4000)))
     model = SPQRxRegressor(y_transform="log", random_state=0).fit(X, y)
-    free = replace(model.model_, family=replace(model.model_.family, steepest=np.inf))
-    errors = []
-    for own in model.model_, free:
-        model.model_ = own
-        found = np.log(model.predict(wide, 0.9999)) / wide[:, 0]
-        errors.append(np.abs(found - stats.norm.ppf(0.9999)).mean())
-    assert errors[0] < errors[1] - 0.2
+    dist = model.predict_distribution([[0], [1]])
+    assert dist.xi[1] < dist.xi[0] - 0.2
+    assert np.isfinite(dist.mean()).all()
+    assert np.isfinite(model.predict_distribution(X).logpdf(y)).all()

@@ -45,7 +45,7 @@ LEVEL_OF_LOGS = 0.9
 # too. If xi varies it divides the gain that counts instead: few rows speak about xi.
 FINISHING = 3
 # Under a log, a row's Pareto index follows the width of its bulk. This share of the
-# rows is too few to show that for the widest, and gets the index of the next.
+# rows is too few to show an index above 1, and gets at most 1 or that of the next.
 TEMPERED_ROWS = 0.05
 
 # Rows crowd at a column's end if this share of them lies in this share of its range.

@@ -193,14 +193,14 @@ class Tails:
         return thresholds[-1 if self.bulk.trained.gain > rules.RESHAPED else 0]
 
     def _tempered(self, free: Threshold) -> Threshold:
-        """Cap the Pareto index of the few steepest rows, unless their y show it."""
+        """Cap the Pareto index of a few rows without a mean, unless their y show it."""
         problem, blend = self.bulk.problem, free.tail.blend
         rows, raw = _rows_and_outputs(self.bulk, 2000)
         mixture = problem.outputs.mixture(problem.outputs.decode(raw))
         spline = SplineDistribution(problem.basis.standard_knots, mixture)
         width = spline.ppf(blend.p_b) - spline.ppf(blend.p_a)
         slopes = width * problem.sample.rows["unit"][rows] / blend.hazard
-        most = float(np.quantile(slopes, 1 - rules.TEMPERED_ROWS))
+        most = max(float(np.quantile(slopes, 1 - rules.TEMPERED_ROWS)), 1.0)
         (capped,) = self.thresholds([replace(free.tail, steepest=most)])
         # One y beyond the end of its tail is no noise, so no standard error counts.
         cost = (capped.held_out.losses - free.held_out.losses) @ free.held_out.weight
