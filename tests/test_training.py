@@ -55,11 +55,6 @@ def test_a_fit_leaves_no_trace(small, kind, tmp_path, monkeypatch, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_verbose_shows_a_progress_bar(small, capfd):
-    quick(verbose=1).fit(*small)
-    assert "epoch" in capfd.readouterr().err
-
-
 def test_the_best_epoch_is_restored_and_max_epochs_warns(small):
     params = {"alpha": 0, "location_scale": None, "learning_rate": 0.03, "patience": 6}
     model = quick(SPQRRegressor, **params).fit(*small)

@@ -1,5 +1,6 @@
 """What all estimators share: the steps of a fit, and prediction in chunks."""
 
+import sys
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -34,11 +35,15 @@ _VALUES_PER_CHUNK = 2**21  # of the encoded rows
 
 
 class Refit(NamedTuple):
-    """How a resample departs from a fit: "auto" follows the ``model`` of all rows."""
+    """How a resample departs from a fit: "auto" follows the ``model`` of all rows.
+
+    Any fit may have a ``watch`` on its runs.
+    """
 
     model: Any = None
     n_rows: int | None = None
     n_networks: int = 5
+    watch: Any = None
 
 
 class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
@@ -53,6 +58,8 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
     periodic_features: Any
     device: Any
     random_state: Any
+    verbose: int
+    callbacks: Any
     model_: DensityModel | PeaksModel
 
     @abstractmethod
@@ -120,6 +127,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         self, X: Any, y: Any, refit: Refit, sample_weight: Any, groups: Any = None
     ) -> list[Warning]:
         from .._training.isolation import isolated
+        from .._training.watching import watching
 
         self._forget()
         if check_quantiles(self.quantile, "quantile").ndim:
@@ -136,8 +144,18 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         if refit.model:
             data = replace(data, schema=replace(data.schema, partial=True))
         note_columns(self, X)
-        with isolated():
-            return data.alerts + self._fit(data, refit)
+        with isolated(), watching(self.verbose, self.callbacks) as watch:
+            found = self._fit(data, refit._replace(watch=watch))
+        if self.verbose:
+            print(self._summary(), file=sys.stderr)
+        return data.alerts + found
+
+    def _settings(self, refit: Refit) -> dict[str, Any]:
+        return {**self.get_params(), "watch": refit.watch}
+
+    def _summary(self) -> str:
+        """Return a line on the finished fit."""
+        return f"Kept {len(self.history_)} epochs."
 
     def _keep_history(self, history: list[dict[str, Any]]) -> None:
         self.history_ = history

@@ -81,6 +81,7 @@ class DeepGPRegressor(NeuralRegressor):
         validation_fraction: float = 0.2,
         device: Any = "cpu",
         verbose: int = 0,
+        callbacks: Any = None,
         random_state: Any = None,
     ) -> None:
         self.p_a = p_a
@@ -101,6 +102,7 @@ class DeepGPRegressor(NeuralRegressor):
         self.validation_fraction = validation_fraction
         self.device = device
         self.verbose = verbose
+        self.callbacks = callbacks
         self.random_state = random_state
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
@@ -122,7 +124,7 @@ class DeepGPRegressor(NeuralRegressor):
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
 
         shape = refit.n_rows or len(y), inputs.shape[1]
-        options = training_options(self.get_params(), shape, 2, refit.n_networks)
+        options = training_options(self._settings(refit), shape, 2, refit.n_networks)
         first = excess.fit_threshold(sample, options, p_a)
         alerts.training([first], options)
         above = rows["low"].copy()
@@ -130,7 +132,7 @@ class DeepGPRegressor(NeuralRegressor):
             above[part] -= first.networks.mean(some.astype(float), np.asarray)[:, 0]
         sample, unit = _excesses(sample, above)
         options = training_options(
-            self.get_params(), sample.inputs.shape, 2, refit.n_networks
+            self._settings(refit), sample.inputs.shape, 2, refit.n_networks
         )
         second = excess.fit_excess(sample, options, xi_range)
         found += alerts.training([first, second], options)

@@ -28,7 +28,6 @@ _PILOT = {
     "learning_rate": "auto",
     "max_epochs": 200,
     "validation_fraction": 1 / N_FOLDS,
-    "verbose": 0,
 }
 
 
@@ -120,7 +119,7 @@ def training_options(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),
         device=check_device(params["device"]),
-        verbose=bool(params["verbose"]),
+        watch=params.get("watch"),
     )
     across = n_features + (options.n_layers - 1) * options.n_h + n_outputs
     check_size(

@@ -81,7 +81,7 @@ class SplineRegressor(NeuralRegressor):
         """Run independent tasks. Threads serve, as the work releases the GIL."""
         from .._training.isolation import run_isolated
 
-        if self.n_jobs is None or len(tasks) == 1:
+        if self.n_jobs is None or len(tasks) == 1 or self.callbacks:
             return [task() for task in tasks]
         return Parallel(self.n_jobs, prefer="threads")(
             delayed(run_isolated)(task) for task in tasks
@@ -121,7 +121,7 @@ class SplineRegressor(NeuralRegressor):
         n_rows = refit.n_rows or len(data.target)
         K, shape = basis_size(self.K, n_rows), (n_rows, len(encoding.owners))
         rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
-        rungs = ladder(self.get_params(), shape, K, refit.n_networks)
+        rungs = ladder(self._settings(refit), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.reach)
         n_atoms = len(y.point_masses) + len(y.shares)
         of_y = y.bounds, y.origin, n_atoms, bool(y.transform), encoding.doubts
@@ -181,6 +181,17 @@ class SplineRegressor(NeuralRegressor):
             self.validation_, doubts = back_transform.validate(best, plain, is_new)
             found += doubts
         return found
+
+    def _summary(self) -> str:
+        names = [x for x in ("location_scale_", "alpha_", "p_a_") if hasattr(self, x)]
+        values = [getattr(self, name) for name in names]
+        values = [round(x, 3) if isinstance(x, float) else x for x in values]
+        chosen = ", ".join(f"{k}={v!r}" for k, v in zip(names, values, strict=True))
+        check = self.validation_
+        return (
+            f"Chose {chosen}. On held-out {check.held_out}: score {check.score:.3f}, "
+            f"ignoring X {check.blind_score:.3f}, coverage {check.coverage:.0%} of 90%."
+        )
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood, that is minus the NLL; larger is better.

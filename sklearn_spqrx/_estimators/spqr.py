@@ -100,7 +100,11 @@ class SPQRRegressor(SplineRegressor):
     device : str or torch.device, default="cpu"
         Where skorch trains; it must have float64. Prediction always runs on the CPU.
     verbose : bool or int, default=0
-        Show a progress bar for each run.
+        Show one bar for the whole fit, with its stage, and then what it chose.
+    callbacks : list of skorch callbacks, optional
+        They watch each run, epoch by epoch, as ``PrintLog`` and ``EpochTimer`` do; the
+        runs then take turns, whatever ``n_jobs`` is. One that steers a run or needs its
+        batches is refused. A fitted model is saved without them.
 
     Attributes
     ----------
@@ -160,6 +164,7 @@ class SPQRRegressor(SplineRegressor):
         device: Any = "cpu",
         n_jobs: int | None = None,
         verbose: int = 0,
+        callbacks: Any = None,
         random_state: Any = None,
     ) -> None:
         self.K = K
@@ -188,6 +193,7 @@ class SPQRRegressor(SplineRegressor):
         self.device = device
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.callbacks = callbacks
         self.random_state = random_state
 
     @classmethod

@@ -124,6 +124,7 @@ class SPQRxRegressor(SplineRegressor):
         device: Any = "cpu",
         n_jobs: int | None = None,
         verbose: int = 0,
+        callbacks: Any = None,
         random_state: Any = None,
     ) -> None:
         self.K = K
@@ -162,6 +163,7 @@ class SPQRxRegressor(SplineRegressor):
         self.device = device
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.callbacks = callbacks
         self.random_state = random_state
 
     @classmethod

@@ -70,6 +70,8 @@ class SavedEstimator(BaseEstimator):
         state = {**vars(self), "format_version": FORMAT_VERSION}
         if type(state.get("device")).__module__ == "torch":
             state["device"] = str(state["device"])
+        if "model_" in state and "callbacks" in state:  # workers need an unfitted one's
+            state["callbacks"] = None
         state.update(
             {key: to_plain(state[key]) for key in state.keys() & _HOLD_RECORDS}
         )

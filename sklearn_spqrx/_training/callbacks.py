@@ -1,19 +1,14 @@
-"""Restarts, early stopping and progress."""
+"""Restarts and early stopping. Either ends a run by setting ``net.is_done``."""
 
 import math
 from typing import Any
 
 import torch
 from skorch.callbacks import Callback
-from tqdm.auto import tqdm
 
 from .settings import Hurdle
 
 _MAX_RESTARTS = 8
-
-
-class StopTraining(Exception):
-    """Ends the epoch loop. skorch's own signal, KeyboardInterrupt, is the user's."""
 
 
 class Restart(Callback):
@@ -36,9 +31,7 @@ class Restart(Callback):
         state[:] = self.saved_
         net.optimizer_.lr /= 2
         self.count_ += 1
-        if self.gave_up:
-            net.history.record("best", False)
-            raise StopTraining
+        net.is_done = self.gave_up
 
 
 class KeepBest(Callback):
@@ -81,21 +74,8 @@ class KeepBest(Callback):
             self.to_beat_, self.waited_ = loss, 0
         self.trail_.append(self.best_)
         if self.waited_ >= net.options.patience or self._is_hopeless(net):
-            self.settled_ = True
-            raise StopTraining
+            self.settled_ = net.is_done = True
 
     def on_train_end(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
         net.optimizer_.average[:] = self.theta_
         net.module_.theta.copy_(torch.from_numpy(self.theta_))
-
-
-class Progress(Callback):
-    """Counts epochs on a tqdm bar that its owner opens and closes."""
-
-    def __init__(self, bar: tqdm) -> None:
-        self.bar = bar
-
-    def on_epoch_end(self, net: Any, **_: Any) -> None:
-        loss = net.history[-1]["valid_loss"]
-        self.bar.set_postfix(valid_loss=f"{loss:.4f}", refresh=False)
-        self.bar.update()

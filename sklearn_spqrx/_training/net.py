@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from skorch import NeuralNet
-from tqdm.auto import tqdm
 
 from ..distributions._numerics import Floats, Rows
 from .batches import Stack
-from .callbacks import KeepBest, Progress, Restart, StopTraining
+from .callbacks import KeepBest, Restart
 from .isolation import isolated
 from .losses import Criterion
 from .network import Layout, StackedNetwork
@@ -19,7 +18,11 @@ from .passes import FusedPass, PlainPass
 from .settings import NO_HURDLE, Hurdle, Options, Sample, Trained
 
 FUSED_DEVICES = ("cpu",)
-_HISTORY = ("epoch", "train_loss", "valid_loss", "best", "restarted")
+_HISTORY = ("phase", "epoch", "train_loss", "valid_loss", "best", "restarted")
+
+
+class _Done(Exception):
+    """Ends the epoch loop. skorch's own signal, KeyboardInterrupt, is the user's."""
 
 
 class StackedNet(NeuralNet):
@@ -29,9 +32,15 @@ class StackedNet(NeuralNet):
     skorch's loader and bookkeeping would cost more than the arithmetic.
     """
 
-    def __init__(self, *args: Any, options: Options, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, options: Options, phase: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.options = options
+        self.options, self.phase, self.is_done = options, phase, False
+
+    def notify(self, method_name: str, **kwargs: Any) -> None:
+        """Call the callbacks; all of them see the last epoch too."""
+        super().notify(method_name, **kwargs)
+        if self.is_done and method_name == "on_epoch_end":
+            raise _Done
 
     def initialize_optimizer(self, *_: Any, **__: Any) -> "StackedNet":
         theta = self.module_.theta.detach().cpu().numpy()
@@ -82,6 +91,7 @@ class StackedNet(NeuralNet):
         if not training:
             self.history.record("valid_loss", self.validation_loss(iterator))
             return
+        self.history.record("phase", self.phase)
         loss = total = 0.0
         weight = self.training_pass.rows["weight"]  # a view, which each step refills
         for batch in iterator.training_batches():
@@ -93,7 +103,7 @@ class StackedNet(NeuralNet):
         """Train as skorch does, except that Ctrl-C reaches the caller."""
         self._connect(X)
         self.notify("on_train_begin", X=X, y=y)
-        with suppress(StopTraining):
+        with suppress(_Done):
             self.fit_loop(X, y)
         self.notify("on_train_end", X=X, y=y)
         return self
@@ -110,13 +120,10 @@ def train(
 ) -> Trained:
     """Train new networks, or go on from ``earlier`` ones; see `KeepBest`."""
     restart, keep_best = Restart(), KeepBest(hurdle)
-    callbacks = [restart, keep_best]
+    onlookers = options.watch.callbacks() if options.watch else []
     with ExitStack() as context:
         context.enter_context(isolated(options.device))
         context.enter_context(np.errstate(all="ignore"))  # `Restart` sees to it
-        if options.verbose:
-            progress = tqdm(total=options.max_epochs, desc=phase, unit="epoch")
-            callbacks.insert(0, Progress(context.enter_context(progress)))
         stack = Stack(sample, options)
         theta = None
         if earlier:
@@ -126,17 +133,15 @@ def train(
             module,
             criterion,
             options=options,
+            phase=phase,
             lr=options.learning_rate,
             max_epochs=options.max_epochs,
-            callbacks=callbacks,
+            callbacks=[restart, keep_best, *onlookers],
             device=options.device,
-            verbose=0,
+            verbose=1,  # which only a PrintLog heeds
         )
         net.initialize().partial_fit(stack)
-        history = [
-            {"phase": phase, **{key: epoch[key] for key in _HISTORY}}
-            for epoch in net.history
-        ]
+        history = [{key: epoch[key] for key in _HISTORY} for epoch in net.history]
         # Finite losses can diverge too: never better than the start, and far worse,
         # on the training rows as well. Else the networks only overfit.
         near = keep_best.start_ + 1

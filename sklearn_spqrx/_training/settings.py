@@ -70,7 +70,7 @@ class Options:
     finishing_rate: float
     validation_fraction: float
     device: str
-    verbose: bool
+    watch: Any = None  # see `watching.Watch`
 
 
 @dataclass(frozen=True)

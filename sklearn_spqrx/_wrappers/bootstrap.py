@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import MetaEstimatorMixin, RegressorMixin
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.parallel import Parallel, delayed
@@ -230,6 +230,18 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """Return the score of the last step of ``estimator_``."""
         final, X = reach(self, X)
         return final.score(X, y, sample_weight)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Save a fitted bootstrap without its estimator's callbacks."""
+        state = super().__getstate__()
+        if "estimator_" in state and hasattr(self.estimator, "get_params"):
+            given = self.estimator.get_params().items()
+            names = [k for k, v in given if k.split("__")[-1] == "callbacks" and v]
+            if names:
+                state["estimator"] = clone(self.estimator).set_params(
+                    **dict.fromkeys(names)
+                )
+        return state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")

@@ -149,6 +149,8 @@ class Resampler:
         )
         if hasattr(estimator, "verbose"):
             estimator.set_params(verbose=0)
+        if isinstance(estimator, NeuralRegressor):
+            estimator.callbacks = None
         steps, some = self._refit_front(rows, metadata, rng)
         own = {"sample_weight": counts} | {k: metadata[k] for k in self.passed}
         alerts = []

@@ -1,0 +1,96 @@
+"""What shows a fit's progress: one bar for all its runs, and the user's callbacks."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from skorch import callbacks as skorchs
+from skorch.callbacks import Callback
+from tqdm.auto import tqdm
+
+_NO_BATCHES = "a run reports whole epochs, and no batches"
+_REFUSED = {
+    _NO_BATCHES: (
+        skorchs.BatchScoring,
+        skorchs.PassthroughScoring,
+        skorchs.ProgressBar,
+    ),
+    "a run's networks see standardised inputs and y, so they cannot be scored": (
+        skorchs.EpochScoring,
+    ),
+    "a fit has many runs, and no one of them is the model; pickle the estimator": (
+        skorchs.Checkpoint,
+        skorchs.LoadInitState,
+        skorchs.TrainEndCheckpoint,
+    ),
+    "it would steer the run; use patience, learning_rate or alpha": (
+        skorchs.EarlyStopping,
+        skorchs.GradientNormClipping,
+        skorchs.InputShapeSetter,
+        skorchs.LRScheduler,
+        skorchs.ParamMapper,
+    ),
+}
+
+
+def _fault(callback: Callback) -> str:
+    for fault, kinds in _REFUSED.items():
+        if isinstance(callback, kinds):
+            return fault
+    # skorch's loggers have such hooks, but work without them.
+    hooks = callback.on_batch_begin, callback.on_batch_end, callback.on_grad_computed
+    return _NO_BATCHES * any(not h.__module__.startswith("skorch") for h in hooks)
+
+
+def check_callbacks(given: Any) -> list[Callback]:
+    """Return the callbacks of a list, in which each may be paired with a name."""
+    if given is None:
+        return []
+    found = []
+    for one in given if isinstance(given, list | tuple) else [None]:
+        own = one[1] if isinstance(one, tuple | list) and len(one) == 2 else one
+        if not isinstance(own, Callback):
+            raise ValueError(
+                "callbacks must be None or a list of skorch callbacks, such as "
+                f"[PrintLog()]; got {given!r}."
+            )
+        if fault := _fault(own):
+            raise ValueError(f"callbacks cannot take {type(own).__name__}: {fault}.")
+        found.append(own)
+    return found
+
+
+class _Progress(Callback):
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def on_epoch_end(self, net: Any, **_: Any) -> None:
+        epoch = net.history[-1]
+        stage = f"{epoch['phase']}, alpha {net.options.alpha:g}"
+        self.bar.set_description(stage, refresh=False)
+        self.bar.set_postfix(valid_loss=f"{epoch['valid_loss']:.4f}", refresh=False)
+        self.bar.update()
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The onlookers of one fit."""
+
+    given: list[Callback]
+    bar: tqdm | None
+
+    def callbacks(self) -> list[Callback]:
+        return self.given if self.bar is None else [*self.given, _Progress(self.bar)]
+
+
+@contextmanager
+def watching(verbose: Any, callbacks: Any) -> Iterator[Watch]:
+    """Keep a bar open during a fit, if one is asked for."""
+    given = check_callbacks(callbacks)
+    if not verbose:
+        yield Watch(given, None)
+        return
+    with tqdm(desc="inputs", unit=" epochs", file=sys.stderr) as bar:
+        yield Watch(given, bar)
