@@ -7,6 +7,7 @@ import harness
 import numpy as np
 import random_tables
 import yardstick
+from scipy import stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
 
@@ -38,6 +39,20 @@ def measure(seed: int) -> dict[str, Any]:
         "ours": _judge(*ours, *judged),
         "blind": _judge(*blind[..., None], *judged),
     }
+
+
+def measure_varying(seed: int) -> list[Any]:
+    """Judge our intervals where a GP's xi rises from 0.15 to 0.45, over 2,000 rows."""
+    rng, levels = np.random.default_rng(seed), np.array([[0.1], [0.99], [0.999]])
+    X = rng.random((2000 + N_ROWS, 3))
+    law = stats.genpareto(0.15 + 0.3 * X[:, 0], scale=1 + X[:, 1])
+    y, (least, *truth) = law.rvs(random_state=rng), law.ppf(levels)[:, 2000:]
+    boot = BootstrapRegressor(
+        SPQRxRegressor(), n_resamples=N_RESAMPLES, random_state=seed
+    )
+    boot.fit(X[:2000], y[:2000])
+    ends = boot.confidence_interval(X[2000:], lambda d: d.ppf(levels[1:]), 0.9)
+    return _judge(*ends, np.array(truth), truth - least)
 
 
 def report(results: list[dict[str, Any]]) -> None:
@@ -72,3 +87,14 @@ def intervals(options: argparse.Namespace) -> None:
     seeds = random_tables.seeds_from(first, 8 if options.quick else 100, series=False)
     cases = [(seed,) for seed in seeds]
     report(list(harness.run_cases("intervals", measure, cases, options).values()))
+
+    cases = [(seed,) for seed in harness.seeds(options, 20)]
+    found = np.array(
+        [*harness.run_cases("varying", measure_varying, cases, options).values()]
+    )
+    covered = [
+        harness.mean_and_error(own, ".0%") for own in 1 - found[:, :2].sum(axis=1).T
+    ]
+    harness.print_table(
+        ["Coverage at", 0.99, 0.999], [["xi from 0.15 to 0.45", *covered]]
+    )

@@ -27,7 +27,7 @@ def measure(seed: int) -> dict[str, Any]:
 
 def monotone(options: argparse.Namespace) -> None:
     """The first 60 tables with a column that raises, or lowers, every quantile."""
-    first = harness.TUNING_SEED if options.quick else yardstick.FIRST_SEED
+    first = harness.TUNING_SEED if options.quick else 2 * yardstick.FIRST_SEED
     seeds = (seed for seed in count(first) if random_tables.draw(seed).signs)
     cases = [(seed,) for seed in islice(seeds, 2 if options.quick else 60)]
     found, rows = (

@@ -120,6 +120,16 @@ def log_of_wide_scales(fit: Any, rng: Any) -> Any:
     return [np.median(found / 10 ** (3 * X[:500, 0])) / noise.ppf(0.9999)]
 
 
+@case((0.2, 5), (0, 0))
+def log_of_steep_pareto(fit: Any, rng: Any) -> Any:
+    """exp((0.3 + 1.2x) E) under "log": q(0.9999) over the truth; rows of density 0"""
+    X = rng.random((2000, 1))
+    y = np.exp((0.3 + 1.2 * X[:, 0]) * rng.exponential(size=2000))
+    law = fit(X, y, y_transform="log")
+    far = law(np.array([[0.95]])).ppf(0.9999)[0] / 1e4**1.44
+    return [far, np.isinf(law(X).logpdf(y)).sum()]
+
+
 @case(within(0.2, 14.9))
 def log_with_a_wild_value(fit: Any, rng: Any) -> Any:
     """(1 + x) GP(0.3), one y 150 times the next, under "log": q(0.99), truly 14.9"""

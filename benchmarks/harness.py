@@ -87,7 +87,7 @@ def median_and_error(values: Any, form: str = "#.3g") -> str:
     return f"{np.median(values):{form}} ± {error:{form.replace('3g', '2g')}}"
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
     """Print a Markdown table and a blank line."""
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")

@@ -99,12 +99,14 @@ def test_averaged_is_the_mixture_of_the_resamples(boot):
 
 
 def test_an_interval_reaches_toward_the_estimate_within_the_statistics_range():
-    values = np.linspace(0.01, 0.99, 99)  # its 10% and 90% points are 0.1 and 0.9
+    values = np.linspace(0.005, 0.995, 100)  # its 10% and 90% points are 0.1 and 0.9
     assert_allclose(central_range(values - 0.5, np.array(3.0), 0.1), [-0.4, 3.4])
     assert_allclose(central_range(values, np.array(0.2), 0.1), [0.04, 0.9])
     assert_allclose(central_range(-values, np.array(-0.2), 0.1), [-0.9, -0.04])
     assert_allclose(central_range(values, np.array(0.8), 0.1), [0.1, 1])
     assert_allclose(central_range(values, np.array(np.inf), 0.1), [0.1, np.inf])
+    values[40:] = np.inf
+    assert_allclose(central_range(values, np.array(0.3), 0.1), [0.1, np.inf])
 
 
 @pytest.mark.slow
@@ -113,3 +115,21 @@ def test_short_records_come_close_to_l_moments():
     found = [records.measure_maxima(xi, 50, s) for xi in (-0.1, 0.2) for s in range(25)]
     ours, theirs = np.sqrt(np.mean(np.square(found), axis=0))
     assert ours < 1.3 * theirs
+
+
+def test_a_slope_cannot_carry_a_short_tail_across_the_range_of_xi():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(500, 2))
+    y = X[:, 0] + rng.uniform(size=500)  # xi is -1, below its range
+    boot = BootstrapRegressor(SPQRxRegressor(random_state=0), n_resamples=10)
+    boot.set_params(random_state=0).fit(X, y)
+    assert boot.predict(X, 0.9999).max() < 2.5
+    assert np.median(boot.confidence_interval(X, lambda d: d.ppf(0.9999))[1]) < 3
+
+
+def test_under_a_log_the_resamples_keep_a_pareto_tail():
+    y = 1 + np.random.default_rng(0).pareto(2, 1000)
+    boot = BootstrapRegressor(quick(y_transform="log"), n_resamples=20, random_state=0)
+    dist = boot.fit(np.ones((1000, 1)), y).predict_distribution(ONE, averaged=True)
+    assert dist.ppf(1) == np.inf
+    assert 0.6 < dist.ppf(0.9999) / 100 < 3

@@ -296,3 +296,11 @@ def test_whole_weights_on_ordinary_rows_are_no_counts():
     weight = rng.integers(1, 9, 5000)
     for own_X, own_y in [(X, y), (X, y + rng.random(5000)), (rng.random((5000, 1)), y)]:
         assert not read(own_X, own_y, weight=weight).alerts
+
+
+@pytest.mark.parametrize("kind", ["few rows", "sharp sites"])
+def test_copies_are_found_among_few_rows_and_within_sites(kind):
+    X, y, _ = sites(19, 1) if kind == "few rows" else sites(200, 2)
+    y, times = y + 50 * X[:, 0], 10 if kind == "few rows" else 2
+    data = read(np.tile(X, (times, 1)), np.tile(y, times))
+    assert (data.folds.kind, len(data.weight)) == ("copies", len(y))

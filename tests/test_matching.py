@@ -280,3 +280,16 @@ def test_another_dtype_gives_the_same_fit():
         assert_array_equal(first.predict(form, 0.99), expected, name)
         found = quick().fit(form, targets[i % len(targets)]).predict(X, 0.99)
         assert_array_equal(found, expected, name)
+
+
+def test_levels_meet_in_single_precision():
+    X = np.repeat([0.1, 0.5, 1.0], 100)[:, None]
+    y = np.repeat([0, 5, 10], 100) + np.random.default_rng(0).normal(size=300)
+    model = quick(categorical_features=[0]).fit(X, y)
+    assert_array_equal(model.predict(X.astype(np.float32)), model.predict(X))
+
+
+def test_codes_that_look_like_months_or_decimals_are_not_merged():
+    assert read(pd.DataFrame({"a": ["4711-01", "4711-02", "5812-03"] * 9}))[0].levels
+    with pytest.raises(ValueError, match="'a'"):
+        read(pd.DataFrame({"a": ["1.1", "1.10", "1.2"] * 9}))

@@ -9,7 +9,7 @@ from helpers import quick
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 from sklearn_spqrx import (
     BootstrapRegressor,
@@ -134,7 +134,7 @@ def test_the_chance_of_a_zero_follows_the_column():
     assert np.abs(model.predict_distribution(X).p_zero - p_zero).mean() < 0.025
 
 
-@pytest.mark.parametrize("fault", ["the other way", "spread", "zeros"])
+@pytest.mark.parametrize("fault", ["the other way", "spread", "zeros", "point mass 9"])
 def test_a_contradiction_gets_a_warning(fault):
     rng = np.random.default_rng(0)
     X, e = pd.DataFrame({"age": rng.random(1500)}), rng.normal(size=1500)
@@ -142,9 +142,11 @@ def test_a_contradiction_gets_a_warning(fault):
         "the other way": -X.age + e / 2,
         "spread": (0.3 + X.age) * e,
         "zeros": np.exp(e) * (rng.random(1500) > X.age),
+        "point mass 9": np.where(rng.random(1500) < X.age, 9, np.exp(e)),
     }[fault]
+    masses = {"zeros": [0], "point mass 9": [9]}.get(fault)
     with pytest.warns(UserWarning, match=f"contradict.*'age'.*{fault}"):
-        quick(monotonic_cst={"age": 1}, zero_mass=fault == "zeros").fit(X, y)
+        quick(monotonic_cst={"age": 1}, point_masses=masses).fit(X, y)
 
 
 @pytest.mark.parametrize(
@@ -168,6 +170,12 @@ def test_what_cannot_keep_the_guarantee_is_refused(small, params, message):
         quick(**{"monotonic_cst": {"x": 1}, **params}).fit(X, small[1])
 
 
+def test_a_series_of_signs_is_read_by_name(small):
+    X = pd.DataFrame(small[0], columns=list("abc"))
+    model = quick(monotonic_cst=pd.Series({"c": 0, "b": 0, "a": 1})).fit(X, small[1])
+    assert [ramp.column for ramp in model.model_.monotone.ramps] == [0]
+
+
 def test_signs_of_zero_change_nothing(small):
     found = [
         quick(monotonic_cst=c).fit(*small).predict(small[0]) for c in (None, [0] * 3)
@@ -182,3 +190,49 @@ def test_bounded_least_squares_agree_with_scipy():
     found = _least(design.T @ design, target @ design, np.flatnonzero(low == 0))
     expected = optimize.lsq_linear(design, target, (low, np.inf), "bvls").x
     assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_one_small_y_does_not_spoil_a_shift():
+    rng = np.random.default_rng(0)
+    X = rng.random((1000, 2))
+    y = 10 * X.sum(axis=1) + rng.gamma(2, 0.3, 1000)
+    y[X[:, 0].argmax()] = 0.01
+    model = SPQRxRegressor(monotonic_cst=[1, 0], alpha=1, random_state=0).fit(X, y)
+    assert np.abs(model.predict(X) - 10 * X.sum(axis=1) - 0.5).mean() < 0.08
+    dist = model.predict_distribution([[0, 0], [-0.1, 0], [-1, 0]])
+    assert (dist.ppf(0) >= 0).all()
+    assert_allclose(dist.cdf(dist.ppf(0.3)), 0.3)
+    grid = np.geomspace(1e-9, 20, 200_001)[:, None]
+    assert_allclose(integrate.trapezoid(dist.pdf(grid), grid, axis=0), 1, atol=1e-3)
+
+
+def test_other_columns_set_the_size_of_the_effect():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.random(1000), rng.random(1000) < 0.5])
+    y = np.exp(2 * X[:, 0] * X[:, 1] + 0.4 * rng.normal(size=1000))
+    model = SPQRxRegressor(monotonic_cst=[1, 0], random_state=0).fit(X, y)
+    found = model.predict([[0.1, 0], [0.9, 0], [0.1, 1], [0.9, 1]]).reshape(2, 2)
+    assert_allclose(np.diff(np.log(found))[:, 0], [0, 1.6], atol=0.2)
+    assert found[0, 1] >= found[0, 0]
+
+
+@pytest.mark.filterwarnings("error:The data contradict")
+@pytest.mark.parametrize("cut", ["limit", "deductible"])
+def test_limits_and_deductibles_contradict_nothing(cut):
+    rng = np.random.default_rng(0)
+    X = rng.random((1000, 2))
+    y = np.exp(2 * X[:, 0] + X[:, 1] + 0.4 * rng.normal(size=1000))
+    if cut == "limit":
+        y = censored_target(np.minimum(y, 5), np.where(y > 5, np.inf, y))
+    else:
+        X, y = X[y > 3], censored_target(y[y > 3], reported_above=3)
+    found = quick(monotonic_cst=[1, 0]).fit(X, y).predict([[0.5, 0.5], [0.9, 0.5]])
+    assert np.log(found[1] / found[0]) == pytest.approx(0.8, abs=0.25)
+
+
+def test_a_wild_value_does_not_set_how_far_the_effect_goes(small):
+    X = np.array(small[0])
+    X[0, 0] = -999
+    found = quick(monotonic_cst=[1, 0, 0]).fit(X, small[1]).predict([[1e9, 0.5, 0.5]])
+    assert np.e < found < np.e**2.5

@@ -170,3 +170,37 @@ def test_the_exposure_among_the_tail_features_gets_a_warning(losses):
     X, y = losses[0][:300], losses[1][:300]
     with pytest.warns(UserWarning, match="tail_features names the exposure"):
         quick(exposure="sum", support=(0, 1), tail_features=["sum"]).fit(X, y)
+
+
+def test_real_values_beside_a_large_offset_and_a_far_one_stay_apart():
+    y = np.append(5.4e6 + np.random.default_rng(0).normal(0, 0.1, 800), 0)
+    assert len(np.unique(without_noise(y))) > 790
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_tiny_values_of_a_gamma_are_no_zeros(transform):
+    X, y = np.ones((800, 1)), np.random.default_rng(1).gamma(0.1, size=800)
+    free, bound = (
+        quick(y_transform=transform, support=s).fit(X, y) for s in ("auto", (0, None))
+    )
+    assert bound.score(X, y) == pytest.approx(free.score(X, y))
+
+
+def test_zero_mass_keeps_the_floor_under_an_open_end(small):
+    X, y = small
+    y = censored_target(np.where(y < 1, -np.inf, y), np.maximum(y, 1))
+    assert quick(zero_mass=True).fit(X, y).predict(X, 0).min() == 0
+
+
+def test_resamples_keep_the_piles_of_the_fit(small):
+    X, y = small[0], np.append(np.zeros(6), small[1][6:])
+    model = quick(support=(0, None), y_transform="log")
+    boot = BootstrapRegressor(model, n_resamples=6, random_state=0).fit(X, y)
+    low, high = boot.confidence_interval(X[:1], lambda d: d.p_zero)
+    assert not boot.failures_
+    assert low < 0.02 < high
+
+
+def test_a_deductible_may_differ_from_its_loss_by_noise():
+    y = censored_target([0.3, 1.0], reported_above=0.1 + 0.2)
+    assert_array_equal(y["low"], [0.3, 1.0])

@@ -156,3 +156,71 @@ def test_fifty_level_years_get_no_trend():
         changes.append(np.ptp(found) / 19.2)  # the Gumbel's standard deviation
     assert np.median(changes) < 0.2
     assert np.sum(np.array(changes) > 0.5) <= 1
+
+
+@pytest.mark.parametrize("kind", ["step", "storms"])
+def test_independent_claims_keep_their_jumps(kind):
+    rng = np.random.default_rng(0)
+    days = (
+        30 * rng.integers(36, size=1500)
+        if kind == "step"
+        else rng.integers(1500, size=2500)
+    )
+    is_high = days >= 600 if kind == "step" else np.isin(days // 30, [10, 33])
+    model = SPQRxRegressor(random_state=0)
+    model.fit(dates(days), 2 * is_high + rng.normal(0, 0.5, len(days)))
+    assert model.validation_.held_out == "rows"
+    found = model.predict(dates(days))
+    assert np.median(found[is_high]) - np.median(found[~is_high]) > 1.6
+
+
+@pytest.mark.parametrize(("n_days", "periods"), [(1500, {"date": 365.25}), (365, None)])
+def test_a_season_that_is_declared_or_plain_in_one_year(n_days, periods):
+    days = np.arange(n_days)
+    season = -4 * np.cos(2 * np.pi * days / 365.25)
+    model = SPQRxRegressor(periodic_features=periods, random_state=0)
+    model.fit(dates(days), season + weather(n_days, 0, 0.8))
+    assert_allclose(model.predict(dates([0, 182])), [-4, 4], atol=1.2)
+
+
+@pytest.mark.filterwarnings("ignore:(Too few|The upper|Out of)")
+def test_a_change_that_a_short_record_cannot_place_gets_a_warning():
+    days = np.arange(250)
+    with pytest.warns(UserWarning, match="'date'.*too short.*periodic_features"):
+        quick().fit(dates(days), 3 * np.sin(days / 80) + weather(250, 0, 0.9))
+
+
+def test_dry_days_follow_their_trend():
+    days, rng = np.arange(1000), np.random.default_rng(0)
+    is_wet = stats.norm.cdf(weather(1000, 0, 0.6)) < 0.2 + 0.6 * days / 1000
+    model = SPQRxRegressor(zero_mass=True, random_state=0)
+    model.fit(dates(days), is_wet * rng.gamma(2, size=1000))
+    assert_allclose(
+        model.predict_distribution(dates([50, 950])).p_zero, [0.77, 0.23], atol=0.15
+    )
+
+
+def test_each_station_has_its_own_trend():
+    days = np.arange(1200)
+    X = dates(np.tile(days, 2)).assign(station=np.repeat(["rising", "level"], 1200))
+    y = np.append(days / 300 + weather(1200, 0, 0.7), weather(1200, 1, 0.7))
+    found = SPQRxRegressor(random_state=0).fit(X, y).predict(X.iloc[[1199, -1]])
+    assert_allclose(found, [4, 0], atol=0.6)
+
+
+def test_a_wild_date_does_not_hide_a_trend():
+    days = np.arange(1200)
+    y = days / 400 + weather(1200, 0, 0.7)
+    model = SPQRxRegressor(random_state=0).fit(dates(np.append(-37_000, days[1:])), y)
+    assert_allclose(model.predict(dates([100, 1100])), [0.25, 2.75], atol=0.4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_round_sums_insured_are_no_sites():
+    rng = np.random.default_rng(0)
+    size = rng.choice(
+        [5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 300, 500], 2000
+    )
+    X, y = size[:, None], size**0.7 * rng.lognormal(0, 0.4, 2000)
+    model = SPQRxRegressor(random_state=0).fit(X, y)
+    assert model.predict([[100]]) == pytest.approx(100**0.7, rel=0.1)

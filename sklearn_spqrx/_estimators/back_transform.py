@@ -32,8 +32,16 @@ class BackTransform:
     response: Response
     monotone: Monotone | None = None
 
-    def _moved(self, rows: Any) -> tuple[Floats, Floats]:
-        return (self.monotone or Monotone([], None)).place(self.data.values[rows])
+    def _moved(self, scaling: Standardisation, rows: Any) -> tuple[Floats, Floats]:
+        known = self.data.values[rows], scaling.sample.inputs[rows]
+        return (self.monotone or Monotone([], None)).place(*known)
+
+    def _squeeze(self, scaling: Standardisation) -> tuple[float, float] | None:
+        """Return the floor that a shift has left behind, and a margin below all y."""
+        floor, high = self.response.bounds[0], self.response.target.high
+        if scaling.plan.bounds[0] == floor:
+            return None
+        return floor, float(high[high > floor].min() - floor) / 2
 
     def family(self, scaling: Standardisation, tail: Tail | None) -> Family:
         """Return what the rows' distributions share."""
@@ -46,21 +54,24 @@ class BackTransform:
             self.response.point_masses,
             Cauchy(centre, scale or abs(centre) or 1.0),
             truncated=bool(tail and tail.truncated),
-            bounds=self.response.bounds,
+            bounds=scaling.plan.bounds,
             placed=scaling.form is not None,
             exposed=self.data.exposure is not None,
             steepest=tail.steepest if tail else math.inf,
             shares=self.response.shares,
-            floored=math.isfinite(self.response.bounds[0])
+            floored=math.isfinite(scaling.plan.bounds[0])
             and not self.response.reach[0],
             moved=self.monotone is not None,
+            squeeze=self._squeeze(scaling),
         )
 
     def typical_knots(self, scaling: Standardisation) -> Floats:
         """Return the knots at the median location, scale and exposure."""
         problem, loc, scale = scaling.whole
         knots = np.median(loc) + np.median(scale) * problem.basis.knots
-        shift, stretch = np.median(self._moved(some_rows(len(loc), _MAX_ROWS)), axis=1)
+        shift, stretch = np.median(
+            self._moved(scaling, some_rows(len(loc), _MAX_ROWS)), axis=1
+        )
         knots = shift + stretch * knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
         return inverse(knots, self.response.transform) * exposure
@@ -78,7 +89,9 @@ class BackTransform:
         if self.monotone:
             known = self.data.values[rows], scaling.sample.inputs[rows]
             self.monotone.tilt(decoded[:, family.outputs.atoms], *known)
-        dist = family.distribution(Parameters(decoded, *place, *self._moved(rows)))
+        dist = family.distribution(
+            Parameters(decoded, *place, *self._moved(scaling, rows))
+        )
         scores = family.row_scores(dist, self.data.target[rows])
         return dist, float(np.average(scores, weights=weight))
 

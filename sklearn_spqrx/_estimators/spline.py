@@ -19,8 +19,8 @@ from .._training.rows import response_rows
 from .._training.settings import Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
-from .constraints import check_signs, is_floor_mass, read_signs
 from .options import basis_size, check_periods, ladder
+from .signs import check_signs, is_floor_mass, read_signs
 
 _FORMS = [None, "scale", "both"]
 
@@ -87,11 +87,20 @@ class SplineRegressor(NeuralRegressor):
             delayed(run_isolated)(task) for task in tasks
         )
 
-    def _response(self, data: Dataset) -> Response:
-        listed = self.point_masses, self.zero_mass, self.support, data.target
-        masses, rng = check_point_masses(*listed), np.random.default_rng([data.seed, 1])
-        rows = data.target, data.weight, data.exposure
-        return prepare_response(*rows, self.support, self.y_transform, masses, rng)
+    def _response(self, data: Dataset, earlier: DensityModel | None) -> Response:
+        target, rng = data.target, np.random.default_rng([data.seed, 1])
+        masses = check_point_masses(
+            self.point_masses, self.zero_mass, self.support, target
+        )
+        if self.zero_mass:  # then y is not negative, whatever an open end says
+            target = replace(
+                target, low=np.where(np.isneginf(target.low), 0.0, target.low)
+            )
+        known = earlier.family.point_masses + earlier.family.shares if earlier else None
+        rows = target, data.weight, data.exposure
+        return prepare_response(
+            *rows, self.support, self.y_transform, masses, rng, known
+        )
 
     def _shown(self, data: Dataset) -> set[int]:
         """Return the columns that the user wants the networks to see."""
@@ -105,10 +114,11 @@ class SplineRegressor(NeuralRegressor):
         )
 
     def _inputs(
-        self, data: Dataset, refit: Refit, constrained: set[int]
+        self, data: Dataset, y: Response, refit: Refit, constrained: set[int]
     ) -> tuple[Dataset, Encoded, list[Warning]]:
         if self.recipe != "published" or constrained:
-            has_trend = "both" in self._forms()
+            # The trend of the location does not reach the odds of a point mass.
+            has_trend = "both" in self._forms() and bool(y.is_continuous.all())
             return self._encode(data, refit, has_trend, self._shown(data), constrained)
         features = data.features(check_periods(self.periodic_features, data))
         return data, data.encode(Encoding(data.schema, features)), []
@@ -132,21 +142,25 @@ class SplineRegressor(NeuralRegressor):
         return self._plan_tail(plan, data, y, encoding)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
+        from .._selection.constraints import Constraints
         from .._selection.monotone import MonotoneSearch, without
+        from .._selection.odds import check_masses, with_odds
         from .._selection.search import choose, repeat
         from .._selection.standardisation import Standardisation
         from .back_transform import BackTransform
 
-        y = self._response(data)
+        y = self._response(data, refit.model)
         signs, earlier, monotone = self._signs(data, y), refit.model, None
-        data, (encoding, inputs, is_new), found = self._inputs(data, refit, set(signs))
+        data, (encoding, inputs, is_new), found = self._inputs(
+            data, y, refit, set(signs)
+        )
         plan = self._plan(data, y, encoding, refit)
         rows = response_rows(y, data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
         sample = replace(sample, direct=encoding.direct_inputs(data.values))
         plain = left = Standardisation(sample, plan, rounded=y.rounded)
         if signs:
-            ramps = MonotoneSearch(plain, data, signs)
+            ramps = MonotoneSearch(plain, constraints := Constraints(data, signs))
             monotone = ramps.repeat(earlier) if earlier else ramps.choose()
             left = without(monotone, plain, data.values)
         if earlier:
@@ -155,10 +169,12 @@ class SplineRegressor(NeuralRegressor):
             best, choices = choose(left, self._run)
         found += y.alerts + alerts.training(best.runs, best.fit.options)
         if monotone:
-            monotone = (
-                ramps.with_odds(monotone, best.fit) if is_floor_mass(y) else monotone
-            )
-            found += ramps.alerts
+            masses = dict(enumerate(y.point_masses + y.shares))
+            if is_floor_mass(y):
+                del masses[0]
+                monotone = with_odds(monotone, constraints, best.fit)
+            check_masses(constraints, best.fit, {} if earlier else masses)
+            found += constraints.alerts
 
         back_transform = BackTransform(data, y, monotone)
         self.model_ = DensityModel(

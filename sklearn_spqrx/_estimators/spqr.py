@@ -13,7 +13,9 @@ class SPQRRegressor(SplineRegressor):
 
     The parameters say what the data are. The other parameters shape the model and its
     training, and seldom need a change: "auto" is chosen from held-out rows or follows
-    the number of rows, and any other value is honoured exactly.
+    the number of rows, and any other value is honoured exactly. Only a run whose loss
+    is not finite halves its learning rate; and a quick first fit, which looks for
+    series and sites, has settings of its own.
 
     Parameters
     ----------
@@ -28,11 +30,12 @@ class SPQRRegressor(SplineRegressor):
         1 if every quantile must rise with a column, -1 if it must fall, and 0 if it is
         free; or a dict of those, by name or position. It serves numbers, dates and
         ordered categories, also beyond their range. Such a column moves or stretches
-        the whole distribution and changes ``p_zero``, but has no interactions.
+        the whole distribution and changes ``p_zero``, but no other point mass.
     exposure : str or int, optional
         A positive column of X, by name or position, to which y is exactly
         proportional. It scales an amount, and is no model of claim counts. ``support``
-        and ``y_transform`` then refer to y per unit of exposure.
+        and ``y_transform`` then refer to y per unit of exposure; ``point_masses`` do
+        not, and stay where they are.
     point_masses : list of float, optional
         At most 30 values of y that each have a probability of their own, which follows
         x. The distribution has them in ``point_masses`` and ``p_masses``. The spline
@@ -41,9 +44,10 @@ class SPQRRegressor(SplineRegressor):
         Adds 0 to ``point_masses``, for non-negative y. Its probability is ``p_zero``.
     support : "auto", "data" or (low, high), default="auto"
         Known bounds of y, of which either may be None. They only cut the distribution,
-        and one on which y piles up gets a point mass. The spline reaches a little
-        beyond the data; without a given bound, never below 0 for non-negative y. With
-        "data" it has their range exactly, on each side on which no row is open-ended.
+        and one that y equals five times as often as the next value gets a point mass.
+        The spline reaches a little beyond the data; without a given bound, not below 0
+        unless some y, or the ``low`` of a censored row, does. With "data" it stays
+        within their range, on each side on which no row is open-ended.
         Except with "data", a wild y counts as the nearest other value, with a warning.
     y_transform : {None, "sqrt", "log", "log1p"}, default=None
         The scale on which y is modelled. Predictions, densities and scores stay in

@@ -113,7 +113,7 @@ def read_dataset(
 
     table = X if weight.all() else take_rows(X, rows)
     schema, alerts = fit_schema(table, categorical_features)
-    alerts += total_alerts(target.nearest())
+    alerts += total_alerts(target.nearest() * (weight > 0))
     values, column, amounts = schema.read(table), None, None
     if exposure is not None:
         column = find_column(labels, exposure, "exposure")

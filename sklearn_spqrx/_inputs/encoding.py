@@ -164,12 +164,19 @@ def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:
     )
 
 
-def cycles(j: int, days: Floats, periods: Iterable[float]) -> Iterator[Feature]:
-    """Yield the cycles of these periods that the dates repeat and resolve."""
+def cycles(
+    j: int,
+    days: Floats,
+    periods: Iterable[float],
+    given: float | None,
+    repeats: float = REPEATS,
+) -> Iterator[Feature]:
+    """Yield the cycles that the dates repeat and resolve, but a given one."""
     for period in periods:
         n_phases = {YEAR: 12, 7.0: 7, 1.0: 24}[period]
         phases = np.unique(np.round(days % period / period * n_phases) % n_phases)
-        if len(phases) > 2 and np.ptp(days) > REPEATS * period:
+        is_new = abs((given or 0) / period - 1) > 0.01
+        if is_new and len(phases) > 2 and np.ptp(days) > repeats * period:
             yield Cycle(j, period)
 
 
@@ -199,7 +206,7 @@ def column_features(
     if not period or schema.kinds[j] == "time":
         yield from _number(j, values[rows], weight[rows])
     if schema.kinds[j] == "time":
-        yield from cycles(j, values[rows], (YEAR, 1.0))
+        yield from cycles(j, values[rows], (YEAR, 1.0), period)
     if 0 < len(present) < len(values):
         yield Gap(j)
 

@@ -54,13 +54,14 @@ def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
             filed[key].append(i)
         if isinstance(level, float) and abs(level) >= EXACT_INTEGERS:
             filed["rounded", level].append(i)
+        elif isinstance(level, float):
+            filed["single", float(np.float32(level))].append(i)
     for i in unmatched:
         level = found[i]
         keys = [_meanings(level)[1]]
-        if not isinstance(
-            level, str
-        ):  # it may be a time, or an id that the fit rounded
-            keys += [level, ("rounded", float(level))]
+        # It may be a time, an id that the fit rounded, or a level in single precision.
+        if not isinstance(level, str):
+            keys += [level, ("rounded", float(level)), ("single", level)]
         same = [position for key in keys for position in filed.get(key, [])]
         if len(same) == 1:
             codes[i] = same[0]

@@ -17,6 +17,7 @@ _ISO = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_FAR_DAYS = 100_000  # from 1970: before 1696, or after 2243
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -97,12 +98,19 @@ def interpret(column: Column) -> Column:
     if column.kind != "text":
         return column
     if times := as_times(column):
-        seasons = all(map(_is_season, column.values[~np.isnan(times.values)]))
-        return column if seasons else times
+        labels = set(column.values[~np.isnan(times.values)])
+        # Far from our time, a year and month such as "4711-01" is a code.
+        are_months = all(len(label.strip()) == len("YYYY-MM") for label in labels)
+        are_codes = are_months and np.nanmax(np.abs(times.values)) > _FAR_DAYS
+        return column if are_codes or all(map(_is_season, labels)) else times
     numbers = as_decimals(column)
     if numbers is None or np.isnan(numbers.values).all():
         return column
     present = ~np.isnan(numbers.values)
     if not any(isinstance(x, str) for x in column.values[present]):
         return numbers  # only its gaps were text
+    if len(set(map(str, column.values[present]))) > len(
+        np.unique(numbers.values[present])
+    ):
+        return column  # "1.1" and "1.10" may be two codes
     return numbers if np.modf(numbers.values[present])[0].any() else column

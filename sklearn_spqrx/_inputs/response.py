@@ -20,6 +20,7 @@ from .summaries import centre_and_scale
 from .target import Target
 from .ties import (
     NOISES,
+    crowds_at_zero,
     moved_onto,
     piles_on,
     spread_ties,
@@ -167,8 +168,9 @@ def _check_support(target: Target, bounds: Bounds, per_unit: bool) -> None:
         y, name = target.nearest(), "y per unit of exposure" if per_unit else "y"
         censored = " A row censored at a bound lies beyond it." if on_edge.any() else ""
         raise ValueError(
-            f"{name} runs from {y.min():g} to {y.max():g}, outside support={bounds}. "
-            f"Widen support, or drop those rows.{censored}"
+            f"{name} runs from {y.min():.12g} to {y.max():.12g}, outside "
+            f"support={bounds}. Widen support, drop those rows, or clip y if rounding "
+            f"has carried it past a bound.{censored}"
         )
 
 
@@ -183,7 +185,9 @@ def _settled(target: Target, marks: list[float]) -> Target:
     """Return the target without noise in its exact values; ``marks`` attract them."""
     exact, (low, high) = target.exact, np.array([target.low, target.high])
     y = without_noise(low[exact])
-    low[exact] = high[exact] = moved_onto(y, marks, _size(y))
+    moved = moved_onto(y, marks, _size(y))
+    is_real = (moved == 0) & (y > 0) & crowds_at_zero(y, _size(y))
+    low[exact] = high[exact] = np.where(is_real, y, moved)
     return Target(low, high, np.minimum(target.above, high))
 
 
@@ -221,8 +225,12 @@ def prepare_response(
     transform: str | None,
     listed: list[float],
     rng: np.random.Generator,
+    known_masses: list[float] | None = None,
 ) -> Response:
-    """Check y against the parameters, and put it on the scale of the model."""
+    """Check y against the parameters, and put it on the scale of the model.
+
+    A resample is told the ``known_masses`` of the fit to all rows, piles included.
+    """
     given = [bound for bound in known_bounds(support) if bound is not None]
     zero = [0.0] * (transform != "log")  # under a log, tiny values are far apart
     if exposure is None:
@@ -232,6 +240,10 @@ def prepare_response(
         target = _settled(recorded.map(lambda y: y / exposure), given)
     on_mass = recorded.exact & np.isin(recorded.low, listed)
     piles = piles_on(target.low[target.exact & ~on_mass], given)
+    if known_masses is not None:
+        piles = [
+            bound for bound in given if bound in known_masses and bound not in listed
+        ]
     piles = piles[: MAX_POINT_MASSES - len(listed)]
     on_mass |= target.exact & np.isin(target.low, piles)
     shares = [] if exposure is None else [value for value in piles if value]

@@ -71,6 +71,7 @@ def _checked(record: NDArray[Any]) -> Target:
     )
     _refuse(low > high, record, "has low above high")
     _refuse((low == high) & np.isinf(low), record, "is an infinite value")
+    above = np.where(np.isclose(above, high, 1e-13, 0), np.minimum(above, high), above)
     _refuse(
         (high < above) | (above == np.inf),
         record,
@@ -92,7 +93,8 @@ def censored_target(
     ----------
     low, high : float or array-like of shape (n,)
         A row is exact where they agree, and all are if ``high`` is None. A loss cut
-        off at a limit has ``low`` at the limit and ``high=inf``.
+        off at a limit has ``low`` at the limit and ``high=inf``. A value below a
+        detection limit has ``low=0``; ``low=-inf`` says that y can be negative.
     reported_above : float or array-like of shape (n,), optional
         The row was recorded only because y passed this value, such as a deductible;
         ``-inf`` for a row without one. y is the loss before the deductible.

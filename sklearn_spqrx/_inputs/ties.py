@@ -28,6 +28,11 @@ def moved_onto(y: Floats, values: Any, size: Any = 0.0) -> Floats:
     return y
 
 
+def crowds_at_zero(y: Floats, size: float) -> bool:
+    """Tell whether real values come as near to 0 as noise does, as a gamma's may."""
+    return bool(((y > NOISES[0] * size) & (y < _APART * NOISES[1] * size)).any())
+
+
 def without_noise(y: Floats) -> Floats:
     """Give values that differ only in their last digits one of those values.
 
@@ -44,6 +49,10 @@ def without_noise(y: Floats) -> Floats:
         room = np.pad(gaps, 1, constant_values=np.inf if len(first) > 1 else 0.0)
         width = values[last] - values[first]
         apart = _APART * width <= np.minimum(room[first], room[last + 1])
+        # Real values beside a large offset chain up, over many steps.
+        distinct = np.add.reduceat(np.append(True, gaps > 0), first)
+        apart &= width <= 4 * noise * np.abs(values[last])
+        apart &= (distinct <= 3) | (noise < NOISES[-1])
         apart |= width <= NOISES[0] / 10 * np.abs(values[last])
         middle, sizes = values[(first + last) // 2], last - first + 1
         values = np.where(np.repeat(apart, sizes), np.repeat(middle, sizes), values)

@@ -15,7 +15,7 @@ from ..distributions._placed import PlacedSpline
 from ..distributions._point_masses import PointMasses
 from ..distributions._ramp import Blend
 from ..distributions._scaled import Scaled
-from ..distributions._transformed import Transformed
+from ..distributions._transformed import Squeezed, Transformed
 from ..distributions._truncated import Truncated
 from ..distributions._two_tailed import Floored, TwoTailed
 from .location_scale import LocationScale, Window
@@ -58,6 +58,7 @@ class Family:
     shares: list[float] = field(default_factory=list)  # see `Response`
     floored: bool = False  # whether the lower bound cuts a lower GP tail too
     moved: bool = False  # by monotone effects
+    squeeze: tuple[float, float] | None = None  # a floor, and the margin of `Squeezed`
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -83,6 +84,8 @@ class Family:
         dist = self._with_tails(bulk, rows.decoded[:, self.outputs.xi])
         if self.moved:
             dist = Scaled(dist, rows.stretch, rows.shift)
+        if self.squeeze:
+            dist = Squeezed(dist, *self.squeeze)
         if self.transform:
             dist = Transformed(dist, self.transform)
         if self.exposed:
@@ -140,7 +143,7 @@ class DensityModel:
         decoded = self.networks.mean(clipped, self.family.outputs.decode)
         place = moved = np.zeros(len(inputs)), np.ones(len(inputs))
         if self.monotone:
-            moved = self.monotone.place(values)
+            moved = self.monotone.place(values, clipped)
             self.monotone.tilt(decoded[:, self.family.outputs.atoms], values, clipped)
         if self.placement:
             if self.encoding.direct:

@@ -45,6 +45,9 @@ def on_point_masses(dist: Any, target: Target) -> tuple[Target, Mask]:
         return target, np.zeros(len(target), bool)
     low, high = dist.ppf(np.array([[1e-3], [1 - 1e-3]]))
     y = moved_onto(target.low, dist.point_masses, high - low)
+    if (tiny := (y == 0) & (target.low > 0)).any():  # real, if the density is there
+        between = dist[tiny].sf(0.0) - dist[tiny].sf(target.low[tiny])
+        y[tiny] = np.where(between > _FLOOR, target.low[tiny], 0.0)
     on_mass = target.exact & (y[:, None] == dist.point_masses).any(axis=1)
     ends = np.where(on_mass, y, [target.low, target.high])
     return Target(ends[0], ends[1], target.above), on_mass

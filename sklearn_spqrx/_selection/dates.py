@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from .._inputs.encoding import REPEATS, YEAR, cycles
 from .._inputs.features import Cycle, Feature, Gap, Standardised
@@ -22,6 +22,7 @@ _FALSE_ALARM = 0.005  # of each test
 _LEAST_CORRELATION = 0.1  # a weaker one changes the worth of a row by under a fifth
 _LEAST_RUNS, _MEMORIES_PER_RUN = 10, 10
 _BENDS, _MOST_WAVES, _DATES_PER_WAVE = 4, 24, 40
+_MOST_STEPS = 6
 _MOST_DOUBT = 0.4  # the variance of the record's mean, as a share of a row's
 
 
@@ -39,17 +40,23 @@ class Series(NamedTuple):
     runs: Runs
     features: list[Feature]
     direct: list[Feature]
+    is_blind: bool  # whether it drops slow changes that make up most of a short record
 
 
 @dataclass(frozen=True)
 class Record:
-    """Residuals along one date column, and the features that the column offers."""
+    """Residuals along one date column, and the features that the column offers.
+
+    ``others`` are the rows' inputs from other columns. A ``period`` is the user's.
+    """
 
     column: int
     days: Floats
     residuals: Floats
     weight: Floats
     offered: list[Feature]
+    others: Floats
+    period: float | None
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Rows]:
@@ -66,12 +73,20 @@ class Record:
         return np.bincount(date, self.weight * values) / norm
 
     @cached_property
-    def week(self) -> list[Feature]:
-        return list(cycles(self.column, self.dates, [7.0]))
+    def _shows_seasons(self) -> bool:
+        return bool(np.ptp(self.dates) > REPEATS * YEAR)
+
+    @cached_property
+    def optional(self) -> list[Feature]:
+        """The cycles that need evidence: the week, and a year that hardly repeats."""
+        found = list(cycles(self.column, self.dates, [7.0], self.period))
+        if not self._shows_seasons:
+            found += cycles(self.column, self.dates, [YEAR], self.period, repeats=0.9)
+        return found
 
     @cached_property
     def _cycles(self) -> list[Feature]:
-        return [own for own in self.offered if isinstance(own, Cycle)] + self.week
+        return [own for own in self.offered if isinstance(own, Cycle)] + self.optional
 
     @cached_property
     def _line(self) -> Floats:
@@ -109,10 +124,36 @@ class Record:
         rho, taken = _lag_one(self._by_date(left)), 1 + sum(x.shape[1] for x in slow)
         return min(max(rho + (taken * (1 + rho) + 2 * rho) / len(self.dates), 0), 1)
 
+    def _steps(self, design: Floats) -> Floats:
+        """Return the few jumps, if any, that explain the dates better than a memory.
+
+        A new rule or a storm makes neighbouring claims agree, although they are
+        independent. Each jump is the best that is left; Schwarz's criterion stops them.
+        """
+        size, n = self._by_date(np.ones(len(self.days))), len(self.dates)
+        basis, left = linalg.orth(design * size[:, None]), self._by_date(self.residuals)
+        left = left - basis @ (basis.T @ left)
+        least = n * np.log(left @ left * (1 - _lag_one(left) ** 2) + 1e-300)
+        starts, count = [], 0
+        for k in range(1, min(_MOST_STEPS, n // 12) + 1):
+            after = np.cumsum((np.c_[left, size, basis] * size[:, None])[::-1], axis=0)[
+                ::-1
+            ]
+            new = after[:, 1] - np.sum(after[:, 2:] ** 2, axis=1)
+            starts.append(np.argmax(after[:, 0] ** 2 / np.maximum(new, 1e-6)))
+            step = size * (np.arange(n) >= starts[-1])
+            step -= basis @ (basis.T @ step)
+            step /= np.linalg.norm(step) + 1e-300
+            basis, left = np.c_[basis, step], left - step * (step @ left)
+            if (cost := n * np.log(left @ left + 1e-300) + 3 * k * np.log(n)) < least:
+                least, count = cost, k
+        return (np.arange(n)[:, None] >= np.array(starts[:count])).astype(float)
+
     @cached_property
     def is_dependent(self) -> bool:
         """Whether neighbouring dates, or the rows of one date, agree beyond chance."""
         slow, n_dates = [self._line, self._waves], len(self.dates)
+        slow.append(self._steps(self._design([self._line], self._cycles)))
         by_chance = stats.norm.isf(2 * _FALSE_ALARM) / n_dates**0.5
         if self._memory(self.residuals, slow) > max(by_chance, _LEAST_CORRELATION):
             return True
@@ -164,13 +205,18 @@ class Record:
 
     def shows(self, cycle: Feature) -> bool:
         """Tell whether the location or spread follows a cycle or its first harmonic."""
+        assert isinstance(cycle, Cycle)
+        if cycle.period == self.period:
+            return True
+        is_repeated = np.ptp(self.dates) > REPEATS * cycle.period
+        alarm = _FALSE_ALARM ** (1 if is_repeated else 2)
         others = self._design([self._line], [f for f in self._cycles if f is not cycle])
         whole, drifts = cycle(self.dates), self._waves.T[:_BENDS, :, None]
         for block in (whole[:, [0, 3]], whole):
             # Next to a cycle in frequency lies the same cycle with a size that drifts.
             nearby = np.hstack([block[:, :0], *(block * drifts)])
             for values in (self.residuals, self._sizes):
-                if self._p_value(values, block, nearby, others) < _FALSE_ALARM:
+                if self._p_value(values, block, nearby, others) < alarm:
                     return True
         return False
 
@@ -199,33 +245,46 @@ class Record:
         """Keep the features that the evidence supports.
 
         The networks see the date itself only if a line will not do: where the location
-        bends, where the spread changes, or where the model ``has_trend`` in no other
-        way. In a record too short to show a season, any of these could be part of one:
-        it needs more evidence, and goes on only if the record spans a year.
+        bends, where its slope follows another column, where the spread changes, or
+        where the model ``has_trend`` in no other way. In a series too short to show a
+        season, any of these could be part of one: it needs more evidence, and goes on
+        only if the record spans a year. Nor does a line go on that bends or jumps.
         """
         kept = [own for own in self._cycles if self.shows(own)]
         line, (bent, faster) = self._line, np.hsplit(self._cosines, [_BENDS])
         base = self._design([], kept)
-        shows_seasons = np.ptp(self.dates) > REPEATS * YEAR
+        alarm = _FALSE_ALARM ** (
+            1 if self._shows_seasons or not self.is_dependent else 2
+        )
         rises, spreads, bends = (
-            self._p_value(*test) < _FALSE_ALARM ** (1 if shows_seasons else 2)
+            self._p_value(*test) < alarm
             for test in (
                 (self.residuals, line, self._cosines, base),
                 (self._sizes, line, self._cosines, base),
                 (self.residuals, bent, faster, np.hstack([base, line])),
             )
         )
-        goes_on = rises and bool(np.ptp(self.dates) > YEAR)
+        left = self._left(self.residuals, np.hstack([base, line]))
+        differs = any(
+            self._p_value(left * own, line, self._cosines, base)
+            < alarm / self.others.shape[1]
+            for own in (self.others - self.others.mean(axis=0)).T
+        )
+        goes_on = rises and not bends and bool(np.ptp(self.dates) > YEAR)
         lines: list[Feature] = [
             own if goes_on else own.within(self.dates[0], self.dates[-1])
             for own in self.offered
             if isinstance(own, Standardised)
         ]
-        seen = shown or bends or spreads or (rises and not has_trend)
+        seen = shown or bends or spreads or differs or (rises and not has_trend)
+        before = self._left(self.residuals, np.hstack([base, *[line] * rises]))
+        after = self._left(self.residuals, np.hstack([base, line, bent]))
+        is_blind = not (seen or self._shows_seasons) and after.var() < before.var() / 2
         return Series(
             self._runs(self._widening([line] * goes_on, kept)),
             kept + [own for own in self.offered if isinstance(own, Gap)] + lines * seen,
             lines * (rises and not seen),
+            bool(is_blind),
         )
 
 

@@ -2,20 +2,32 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded, Encoding
-from .._inputs.features import Feature
+from .._inputs.features import Feature, Standardised
 from .._inputs.summaries import some_rows
 from .._training.settings import Options
+from ..distributions._numerics import Mask
 from . import pilot
 from .dates import Record
 from .detail import with_detail
 from .sites import site_alerts
 
 _LEAST_DATES = 20
+_MOST_INPUTS = 64  # whose effect may change with the date
+
+
+def _too_short(name: Any) -> Warning:
+    return UserWarning(
+        f"y changes slowly along column {name!r}, but the record is too short to tell "
+        "a trend or a season from weather, so predictions do not follow that change. "
+        f"If it is a season, pass periodic_features={{{name!r}: 365.25}}. To follow it "
+        "within the record, give the date as a number of days."
+    )
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,10 @@ class InputSearch:
     constrained: set[int] = field(default_factory=set)
 
     @cached_property
+    def _found(self) -> list[Warning]:
+        return []
+
+    @cached_property
     def _some(self) -> Dataset:
         return self.data[some_rows(len(self.data.weight), self.options.n_rows)]
 
@@ -48,22 +64,37 @@ class InputSearch:
         kinds = enumerate(self.data.schema.kinds)
         return [j for j, kind in kinds if kind == "time"]
 
+    def _tame(self, j: int) -> Mask:
+        """Tell which of the pilot's rows have a date, and no wild one."""
+        days = self._some.values[:, j]
+        (line,) = (
+            f for f in self._offered if f.column == j and type(f) is Standardised
+        )
+        return np.abs(line(days)[:, 0] - (days - line.centre) * line.slope) < 1e-6
+
     def _records(self) -> list[Record]:
         """Return each date column with what the other columns leave of y."""
-        some, records, residuals = self._some, [], None
-        for j in self._dates:
-            days = some.values[:, j]
-            rows = ~np.isnan(days)
-            if len(np.unique(days[rows])) < _LEAST_DATES:
-                continue
-            if residuals is None:
-                others = [own for own in self._offered if own.column not in self._dates]
-                residuals = pilot.residuals(some, others, some.folds, self.options)
-            own = [feature for feature in self._offered if feature.column == j]
-            records.append(
-                Record(j, days[rows], residuals[rows], some.weight[rows], own)
+        some, rows = self._some, {j: self._tame(j) for j in self._dates}
+        dates = [
+            j for j in rows if len(np.unique(some.values[rows[j], j])) >= _LEAST_DATES
+        ]
+        if not dates:
+            return []
+        others = [own for own in self._offered if own.column not in self._dates]
+        residuals, inputs = (
+            pilot.residuals(some, others, some.folds, self.options),
+            np.empty((len(some.weight), 0)),
+        )
+        if others:
+            inputs = Encoding(some.schema, others).inputs(some.values)[:, :_MOST_INPUTS]
+        return [
+            Record(
+                *(j, some.values[rows[j], j], residuals[rows[j]], some.weight[rows[j]]),
+                [feature for feature in self._offered if feature.column == j],
+                *(inputs[rows[j]], self.periods.get(j)),
             )
-        return records
+            for j in dates
+        ]
 
     def _by_evidence(self) -> tuple[Encoding, set[int]]:
         """Return the features that the dates support, and the dates with a memory."""
@@ -71,8 +102,8 @@ class InputSearch:
         for record in self._records():
             j = record.column
             if not (record.is_dependent or record.is_short):
-                week = [cycle for cycle in record.week if record.shows(cycle)]
-                plain = replace(plain, features=plain.features + week)
+                shown = [cycle for cycle in record.optional if record.shows(cycle)]
+                plain = replace(plain, features=plain.features + shown)
                 continue
             series = record.as_series(self.has_trend, j in self.shown)
             others = [own for own in plain.features if own.column != j]
@@ -83,6 +114,8 @@ class InputSearch:
                 plain.runs or (series.runs if record.is_dependent else None),
             )
             settled.add(j)
+            if series.is_blind and j not in self.constrained:
+                self._found.append(_too_short(self.data.labels[j]))
         return plain, settled
 
     def _finish(self, plain: Encoding, settled: set[int]) -> tuple[Dataset, Encoded]:
@@ -107,7 +140,7 @@ class InputSearch:
         return self._finish(plain, set(self._dates))
 
     def alerts(self) -> list[Warning]:
-        """Report sites for which no groups were given."""
+        """Report what `choose` found, and sites for which no groups were given."""
         if self.data.folds.groups is not None:
-            return []
-        return site_alerts(self._some, self._offered, self.options)
+            return self._found
+        return self._found + site_alerts(self._some, self._offered, self.options)

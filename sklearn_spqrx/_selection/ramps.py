@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize, stats
 
 from .._inputs.folds import Folds
+from .._inputs.ties import without_noise
 from .._model.monotone import Ramp
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Mask
 from .evidence import HeldOut, pick
 
 _MOST_RAMPS = 64
@@ -20,16 +21,37 @@ _STRENGTHS = 10.0 ** np.arange(2, -5, -1)  # of the pull to a line, per unit of 
 _BEYOND = np.arange(1, 9) / 8  # knots past each end, in training ranges
 
 
+def _log_offset(x: Floats) -> float | None:
+    """Return what to add before a log, if that makes the values less skewed."""
+    if x.min() < 0 or x.max() <= 2 * x.min():
+        return None
+    offset = 0.0 if x.min() else float(np.quantile(x[x > 0], 0.1))
+    is_better = abs(stats.skew(np.log(x + offset))) < abs(stats.skew(x / x.max()))
+    return offset if is_better else None
+
+
+def _along(x: Floats, offset: float | None) -> Floats:
+    return x if offset is None else np.log(x + offset)
+
+
+def _is_tame(x: Floats) -> Mask:
+    """Tell which values lie within two spans of the central 98%."""
+    low, high = np.quantile(x, [0.01, 0.99], method="nearest")
+    margin = 2 * (high - low) or np.inf
+    return (x >= low - margin) & (x <= high + margin)
+
+
 @dataclass(frozen=True)
 class RampBasis:
     """A ramp between each two knots of a ``flat`` line, which rises by ``sign``.
 
-    A skewed positive column is seen ``on_logs``: a power of it counts as a line too.
+    A skewed column without negative values is seen along log(x + ``offset``): a power
+    of it counts as a line too.
     """
 
     flat: Ramp
     sign: int
-    on_logs: bool
+    offset: float | None
 
     @classmethod
     def of(
@@ -44,19 +66,14 @@ class RampBasis:
 
         So each fit can put a step more exactly than the one before.
         """
-        flat = Ramp(column, np.zeros(1), np.zeros(1), math.nan, n_levels)
-        x = flat.filled(values)
-        x = x[~np.isnan(x)] if np.isfinite(x).any() else np.zeros(1)
+        x = Ramp(column, np.zeros(1), np.zeros(1), math.nan, n_levels).filled(values)
+        x = without_noise(x[~np.isnan(x)]) if np.isfinite(x).any() else np.zeros(1)
+        offset = None if n_levels else _log_offset(x)
+        x = x[_is_tame(_along(x, offset))]
         points, counts = np.unique(x, return_counts=True)
-        on_logs = bool(
-            n_levels is None
-            and points[0] > 0
-            and points[-1] > 2 * points[0]
-            and abs(stats.skew(np.log(x))) < abs(stats.skew(x / points[-1]))
-        )
         size = min(round(math.sqrt(len(x))), _MOST_RAMPS)
         if len(points) > size + 1:
-            along = np.log(points) if on_logs else points
+            along = _along(points, offset)
             place = np.cumsum(counts) / len(x) + along / np.ptp(along) / 2
             if guide and np.ptp(
                 heights := np.interp(points, guide.knots, guide.heights)
@@ -65,49 +82,55 @@ class RampBasis:
             even = np.linspace(place[0], place[-1], size + 1)
             points = points[np.unique(np.searchsorted(place[:-1], even))]
         flat = Ramp(column, points, 0 * points, float(np.median(x)), n_levels)
-        return cls(flat, sign, on_logs)
-
-    @property
-    def _along(self) -> Floats:
-        return np.log(self.flat.knots) if self.on_logs else self.flat.knots
+        return cls(flat, sign, offset)
 
     def design(self, values: NDArray[Any]) -> Floats:
-        x, knots = self.flat.filled(values)[:, None], self.flat.knots
-        return self.sign * np.clip((x - knots[:-1]) / np.diff(knots), 0, 1)
+        """Return the ramps at each row, less their heights at the typical value."""
+        x, knots = (
+            np.append(self.flat.filled(values), self.flat.typical),
+            self.flat.knots,
+        )
+        ramps = self.sign * np.clip((x[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
+        return ramps[:-1] - ramps[-1]
 
     def roughness(self) -> Floats:
         """Return the projection of the rises on what no line explains of them."""
-        if len(self.flat.knots) < 2:
+        if len(knots := self.flat.knots) < 2:
             return np.zeros((0, 0))
-        lines = np.diff([self.flat.knots, self._along]).T
+        lines = np.diff([knots, _along(knots, self.offset)]).T
         lines = linalg.orth(lines / lines.sum(axis=0), 1e-3)
         return np.eye(len(lines)) - lines @ lines.T
 
-    def ramp(self, rises: Floats, from_zero: bool) -> Ramp:
-        """Return the effect, which goes on for a range at its outer half's slope.
-
-        It is 0 at a typical value; or ``from_zero``, at its least, where it then ends.
-        """
-        heights, along = self.sign * np.append(0.0, np.cumsum(rises)), self._along
-        least = heights.min()
-        ramp = replace(self.flat, heights=heights)
-        if self.flat.n_levels is None and len(rises):
-            steps, last = np.ptp(along) * _BEYOND, len(rises)
-            low, high = (
-                (heights[end] - heights[inner]) / (along[end] - along[inner])
-                for end, inner in ((0, (last + 1) // 2), (last, last // 2))
+    def ramp(self, rises: Floats) -> Ramp:
+        """Return the effect. It goes on at its outer half's slope, for one range."""
+        knots, heights = self.flat.knots, self.sign * np.append(0.0, np.cumsum(rises))
+        heights -= np.interp(self.flat.typical, knots, heights)
+        if self.flat.n_levels is not None or not len(rises):
+            return replace(self.flat, heights=heights)
+        along, last, most = _along(knots, self.offset), len(rises), np.ptp(heights)
+        low, high = (
+            np.clip(
+                (heights[i] - heights[k]) / (along[i] - along[k]) * np.ptp(along),
+                -most,
+                most,
             )
-            before, after = along[0] - steps[::-1], along[-1] + steps
-            if self.on_logs:
-                before, after = np.exp(np.clip([before, after], -700, 700))
-            heights = np.hstack(
-                [-low * steps[::-1], heights, heights[-1] + high * steps]
-            )
-            ramp = replace(ramp, knots=np.hstack([before, ramp.knots, after]))
-        if from_zero:
-            return replace(ramp, heights=np.maximum(heights - least, 0.0))
-        typical = np.interp(ramp.typical, ramp.knots, heights)
-        return replace(ramp, heights=heights - typical)
+            for i, k in ((0, (last + 1) // 2), (last, last // 2))
+        )
+        steps = np.ptp(along) * _BEYOND
+        beyond = np.array([along[0] - steps[::-1], along[-1] + steps])
+        if self.offset is not None:
+            beyond = np.exp(np.minimum(beyond, 700)) - self.offset
+        return replace(
+            self.flat,
+            knots=np.hstack([beyond[0], knots, beyond[1]]),
+            heights=np.hstack(
+                [
+                    heights[0] - low * _BEYOND[::-1],
+                    heights,
+                    heights[-1] + high * _BEYOND,
+                ]
+            ),
+        )
 
 
 class Solution(NamedTuple):
@@ -119,17 +142,23 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class RampRegression:
-    """Weighted least squares on the ramps of some columns, and on other ``inputs``."""
+    """Weighted least squares on the ramps of some columns, and on other ``inputs``.
+
+    ``factors`` multiply each column's ramps.
+    """
 
     bases: list[RampBasis]
     values: NDArray[Any]
     inputs: NDArray[Any]
     weight: Floats
     folds: Folds
+    factors: Any = 1.0
 
     @cached_property
     def design(self) -> Floats:
-        ramps = [basis.design(self.values) for basis in self.bases]
+        shape = len(self.values), len(self.bases)
+        pairs = zip(self.bases, np.broadcast_to(self.factors, shape).T, strict=True)
+        ramps = [basis.design(self.values) * own[:, None] for basis, own in pairs]
         return np.column_stack([*ramps, self.inputs, np.ones(len(self.inputs))])
 
     @cached_property
@@ -142,21 +171,15 @@ class RampRegression:
         blocks = [basis.roughness() for basis in self.bases]
         return linalg.block_diag(*blocks, np.zeros((self.inputs.shape[1] + 1,) * 2))
 
-    def ramps(self, solution: Solution, from_zero: bool = False) -> list[Ramp]:
+    def ramps(self, solution: Solution) -> list[Ramp]:
         rises = solution.coefficients[: len(self._owners)]
         return [
-            basis.ramp(rises[self._owners == i], from_zero)
-            for i, basis in enumerate(self.bases)
+            basis.ramp(rises[self._owners == i]) for i, basis in enumerate(self.bases)
         ]
 
     def slopes(self, solution: Solution) -> Floats:
-        """Return the inputs' slopes, and the intercept that goes with `ramps`."""
-        free = solution.coefficients[len(self._owners) :].copy()
-        free[-1] -= sum(
-            np.interp(basis.flat.knots[0], ramp.knots, ramp.heights)
-            for basis, ramp in zip(self.bases, self.ramps(solution), strict=True)
-        )
-        return free
+        """Return the inputs' slopes, and last the intercept."""
+        return solution.coefficients[len(self._owners) :]
 
     def solve(
         self, target: Floats, information: Any, unbound: Collection[int] = ()

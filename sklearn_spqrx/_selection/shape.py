@@ -21,6 +21,9 @@ _STEPS = np.array([-12, -0.3, 0, 0.3, 12])
 _HIGHEST = 10.0  # of the search, where the range is open
 _TOLERANCE = 0.004
 _SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its input
+# Next to an end of its range xi hardly follows raw xi. A slope large enough to move it
+# there would carry other rows across the whole range.
+_MOST_PER_XI = 5.0
 
 
 @dataclass(frozen=True)
@@ -99,11 +102,11 @@ def level_xi(
 
 
 def doubt_about_xi(
-    criterion: DensityLoss, raw: Floats, rows: Records, folds: Folds
+    criterion: DensityLoss, raw: Floats, rows: Records, folds: Folds, prior: Prior
 ) -> Floats:
     """Return for each tail the mean xi, and how far it may err below and above.
 
-    These are the deviations of two half-normals that follow the likelihood, which is
+    These are the deviations of two half-normals that follow the posterior, which is
     steep below and flat above. The bulk is held: its quantile b hardly errs with xi.
     """
     outputs, weight, found = criterion.outputs, rows["weight"], []
@@ -117,9 +120,14 @@ def doubt_about_xi(
             moved[:, column] = raw[:, column] - level + raw_from_xi(end, (low, high))
             rises.append(np.nan_to_num(criterion.of_rows(moved, rows) - losses))
         per_weight = folds.effective_rows(rises[1] - rises[0], weight) / weight.sum()
-        costs = np.maximum(np.array(rises) @ weight, 0.0) * per_weight
-        precision = 2 * costs / ((ends - xi) ** 2 + 1e-12) + 2 / Prior.spread**2
-        found.append([xi, *np.where(np.abs(ends - xi) > 1e-6, precision**-0.5, 0.0)])
+        costs = np.array(rises) @ weight * per_weight
+        costs += [prior.cost(end) - prior.cost(xi) for end in ends]
+        precision = np.maximum(
+            2 * costs / ((ends - xi) ** 2 + 1e-12), 2 / Prior.spread**2
+        )
+        # At an end of the range, the draws that would pass it stay on it.
+        precision = np.where(np.abs(ends - xi) > 1e-6, precision, precision[::-1])
+        found.append([xi, *precision**-0.5])
     return np.array(found)
 
 
@@ -148,6 +156,7 @@ class Slopes(NamedTuple):
 
         ``per_xi`` is the change in raw xi for a unit of xi.
         """
+        per_xi = min(per_xi, _MOST_PER_XI)
         centred = inputs - inputs.mean(axis=0)
         terms = -centred * (pull - pull.mean())[:, None]
         score, information = terms.sum(axis=0), np.sum(terms**2, axis=0)

@@ -31,7 +31,7 @@ def find_sites(data: Dataset) -> tuple[list[int], Rows] | None:
     """Return columns whose values recur together, and the site of each row.
 
     A second column describes the same sites if it splits few of them. A single column
-    counts only if its values are irregular.
+    counts only if its values are many and irregular: a few are a rating factor.
     """
     numbers = [j for j, kind in enumerate(data.schema.kinds) if kind == "number"]
     codes = {
@@ -48,7 +48,10 @@ def find_sites(data: Dataset) -> tuple[list[int], Rows] | None:
             finer = np.unique(sites * len(sites) + codes[j], return_inverse=True)[1]
             if finer.max() < min(1.5 * sites.max(), len(sites) / 2):
                 columns, sites = [*columns, j], finer
-        if len(columns) > 1 or not _is_even(data.values[:, columns[0]].astype(float)):
+        values = data.values[:, columns[0]].astype(float)
+        if len(columns) > 1 or (
+            sites.max() > 5 * _LEAST_SITES and not _is_even(values)
+        ):
             return sorted(columns), sites
     return None
 
@@ -65,10 +68,10 @@ def site_alerts(
         return []
     names = ", ".join(repr(data.labels[j]) for j in columns[:3])
     message = (
-        f"The rows seem to come from about {sites.max() + 1:,} sites: they share their "
-        f"values of {names}{', ...' * (len(columns) > 3)}, and a site's rows agree "
-        "in what X does not explain. The fit and validation_ hold for these sites "
-        "only; at new ones, intervals will be too narrow. To predict there, pass the "
-        "sites as groups to fit."
+        f"The rows seem to come from about {sites.max() + 1:,} sites or periods: they "
+        f"share their values of {names}{', ...' * (len(columns) > 3)}, and a site's "
+        "rows agree in what X does not explain. The fit and validation_ hold for these "
+        "sites only; at new ones, intervals will be too narrow. To predict there, pass "
+        "the sites as groups to fit."
     )
     return [UserWarning(message)]

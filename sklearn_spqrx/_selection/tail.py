@@ -169,7 +169,7 @@ class Tails:
                 shifts = level_xi(criterion, raw, rows, prior)
                 losses[places] = criterion.of_rows(raw, rows) - plain
                 doubt = doubt_about_xi(
-                    criterion, raw, rows, sample.folds[index[places]]
+                    criterion, raw, rows, sample.folds[index[places]], prior
                 )
                 # A bulk that was trained with its only tail goes on from its own xi.
                 raw_xi = (

@@ -176,7 +176,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """Return the pointwise interval of a function of the distribution.
 
         That is the central range of the resamples' values. Where their median is off
-        the value of the fit to all rows, it reaches as much further on that side.
+        the value of the fit to all rows, it reaches as much further on that side, and
+        may then pass a bound of y or xi a little.
 
         Parameters
         ----------

@@ -25,15 +25,16 @@ def central_range(
     their range both where it is and moved onto the estimate. That move keeps values of
     one sign on their side of 0, and probabilities below 1.
     """
-    # A further draw passes these quantiles as often as they say, however few there are.
-    low, middle, high = quantiles_of(values, [outside, 0.5, 1 - outside], "weibull")
+    # With Hazen's quantiles, a few resamples give about the width that many would.
+    low, middle, high = quantiles_of(values, [outside, 0.5, 1 - outside], "hazen")
     least = np.minimum(values.min(axis=0), estimate)
     most = np.maximum(values.max(axis=0), estimate)
     with np.errstate(all="ignore"):
-        move, factor = estimate - middle, estimate / middle
+        move = np.where(np.isfinite(middle), estimate - middle, 0.0)
+        factor = estimate / middle
         lower = np.where(least >= 0, low * factor, low + move)
         higher = np.where(most <= 0, high * factor, high + move)
         higher = np.where((least >= 0) & (most <= 1), np.minimum(higher, 1.0), higher)
-        low = np.where(move < 0, np.fmin(lower, estimate), low)
-        high = np.where(move > 0, np.fmax(higher, estimate), high)
-    return low[()], high[()]
+        low = np.where(move < 0, lower, low)
+        high = np.where(move > 0, higher, high)
+    return np.minimum(low, estimate)[()], np.maximum(high, estimate)[()]

@@ -15,7 +15,10 @@ def read_signs(given: Any, data: Dataset) -> dict[int, int]:
     """Return the sign, 1 or -1, of each column that has a constraint."""
     if given is None:
         return {}
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) or any(
+        isinstance(k, str) for k in getattr(given, "keys", list)()
+    ):
+        given = dict(given)  # a Series with names is one too
         pairs = [
             (find_column(data.labels, k, "monotonic_cst"), given[k]) for k in given
         ]
