@@ -22,7 +22,7 @@ from .._training.settings import NO_HURDLE, Sample
 from ..distributions._numerics import Floats, Rows
 from . import rules
 from .constraints import Constraints, follows, is_clear
-from .evidence import HeldOut, pick
+from .evidence import HeldOut
 from .location_scale import fit_linear, logs_of, with_squares
 from .ramps import RampRegression
 from .standardisation import Standardisation
@@ -30,6 +30,7 @@ from .trend import OF_LOCATION, OF_SCALE, fit_trend
 
 _MAX_ROWS, _MAX_STEPS = 50_000, 20
 _MAX_TURNS = 4  # one for each rung of the ladder
+_FIRST_REACH = 30.0  # in spreads, of the least squares from which a fit starts
 _LEAST_ROWS = 30  # that can contradict a constraint
 
 
@@ -152,17 +153,21 @@ class MonotoneSearch:
         rows = standardised(self._rows(before.floor), others, unit)
         fitted = before.effect(self._values, sample.inputs) / unit
         log_spread = np.log(spread / unit)
-        for _ in range(_MAX_STEPS):
+        for step in range(_MAX_STEPS):
             raw = np.array([[fitted, log_spread]])
             pulls = -len(rows) * StudentLoss().mean_gradients(raw, rows[None])[0]
             information = OF_LOCATION * np.exp(-2 * log_spread)
             target = fitted + pulls[0] / weight / information
+            if not step:  # t(4) would take the rows in a blurred step for outliers
+                reach = _FIRST_REACH * np.exp(log_spread)
+                seen = np.clip(rows["low"], fitted - reach, fitted + reach)
+                target = np.where(rows["low"] == rows["high"], seen, target)
             solution = regression.solve(target, information)
             last, fitted = fitted, regression.design @ solution.coefficients
             change = np.clip(pulls[1].mean() / OF_SCALE, -1, 1)
             moved = np.mean(np.abs(fitted - last) * np.exp(-log_spread))
             log_spread = np.maximum(log_spread + change, -11.0)
-            if max(moved, abs(change)) < 0.02:
+            if step and max(moved, abs(change)) < 0.02:
                 break
         solution = solution._replace(coefficients=unit * solution.coefficients)
         effect = replace(before, ramps=regression.ramps(solution))
@@ -207,7 +212,8 @@ class MonotoneSearch:
         plan, floors = self.plain.plan, list[float | None]()
         floors += [plan.bounds[0]] * bool(np.isfinite(plan.bounds[0]))
         floors += [None] * ("both" in plan.forms)
-        best = pick([self._next_turn(self._first_turn(f).effect, 0) for f in floors])
+        links = [self._next_turn(self._first_turn(f).effect, 0) for f in floors]
+        best = min(links, key=lambda link: link.held_out.mean)
         for rung in range(1, _MAX_TURNS):
             below, best = best, self._next_turn(best.turn.effect, rung)
             if below.held_out.mean - best.held_out.mean < rules.RESHAPED:
