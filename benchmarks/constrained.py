@@ -52,8 +52,19 @@ def monotone(options: argparse.Namespace) -> None:
                 len(own),
                 *(f"{np.exp(x.mean()):.3f}" for x in (bound, free, blind)),
             ]
-            + [harness.mean_and_error(bound - free, ".1%"), np.sum(bound - free > 0.01)]
+            + [
+                harness.mean_and_error(bound - free, ".1%"),
+                f"{np.median(bound - free):.1%}",
+                np.sum(bound - free > 0.01),
+            ]
             + [sum(one["warns"] for one in own), f"{np.exp(time.mean()):.2f}"]
         )
-    header = ["Constrained", "Free", "Ignoring X", "Change", "Worse by over 1%"]
+    header = [
+        "Constrained",
+        "Free",
+        "Ignoring X",
+        "Mean change",
+        "Median",
+        "Worse by over 1%",
+    ]
     harness.print_table(["Tables", "Number", *header, "Warn", "Time over free"], rows)

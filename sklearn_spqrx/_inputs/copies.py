@@ -76,7 +76,8 @@ class Repeats:
     def _has_neighbour(self) -> Mask:
         """Tell for each distinct row whether another has its X, and the next y.
 
-        That counts only where y is rounded: the step is the least, or like one beside.
+        That counts only where y is rounded: the step is the least, or like one beside;
+        or rows of different X often share a value.
         """
         values = np.empty(self._y.max() + 1)
         values[self._y] = self.target.nearest()
@@ -85,6 +86,7 @@ class Repeats:
         for beside in np.roll(steps, 1), np.roll(steps, -1):
             is_even |= np.isclose(steps, beside, 0.05, 0)
         y = self._y[self._first]
+        is_even |= np.mean(_sizes(y) > 1) > _RARE
         keys = self._x[self._first] * (len(values) + 1) + y
         return (
             np.isin(keys + 1, keys) & is_even[y]
