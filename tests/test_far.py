@@ -101,8 +101,8 @@ def test_averaged_is_the_mixture_of_the_resamples(boot):
 def test_an_interval_reaches_toward_the_estimate_within_the_statistics_range():
     values = np.linspace(0.005, 0.995, 100)  # its 10% and 90% points are 0.1 and 0.9
     assert_allclose(central_range(values - 0.5, np.array(3.0), 0.1), [-0.4, 3.4])
-    assert_allclose(central_range(values, np.array(0.2), 0.1), [0.04, 0.9])
-    assert_allclose(central_range(-values, np.array(-0.2), 0.1), [-0.9, -0.04])
+    assert_allclose(central_range(values, np.array(0.2), 0.1), [0.016, 0.9])
+    assert_allclose(central_range(-values, np.array(-0.2), 0.1), [-0.9, -0.016])
     assert_allclose(central_range(values, np.array(0.8), 0.1), [0.1, 1])
     assert_allclose(central_range(values, np.array(np.inf), 0.1), [0.1, np.inf])
     values[40:] = np.inf

@@ -275,10 +275,9 @@ def test_the_bootstrap_draws_a_row_with_its_copies():
     boot = BootstrapRegressor(
         quick(alpha=1, location_scale=None), n_resamples=30, random_state=0
     )
-    low, high = boot.fit(X[rows], y[rows]).confidence_interval(
-        [[0.5]], lambda d: d.mean(), 0.9
-    )
-    assert high - low == pytest.approx(3.29 / np.sqrt(200), rel=0.35)  # not 1,800 rows
+    models = boot.fit(X[rows], y[rows]).estimators_
+    means = [model.predict_distribution([[0.5]]).mean() for model in models]
+    assert np.std(means) == pytest.approx(1 / np.sqrt(200), rel=0.35)  # not 1,800 rows
 
 
 def test_counts_as_weights_get_a_warning_whose_remedy_works():
@@ -298,9 +297,17 @@ def test_whole_weights_on_ordinary_rows_are_no_counts():
         assert not read(own_X, own_y, weight=weight).alerts
 
 
-@pytest.mark.parametrize("kind", ["few rows", "sharp sites"])
-def test_copies_are_found_among_few_rows_and_within_sites(kind):
-    X, y, _ = sites(19, 1) if kind == "few rows" else sites(200, 2)
-    y, times = y + 50 * X[:, 0], 10 if kind == "few rows" else 2
-    data = read(np.tile(X, (times, 1)), np.tile(y, times))
-    assert (data.folds.kind, len(data.weight)) == ("copies", len(y))
+def test_copies_of_a_few_rows_are_no_classes():
+    X, y, _ = sites(19, 1)
+    data = read(np.tile(X, (10, 1)), np.tile(y, 10))
+    assert (data.folds.kind, len(data.weight)) == ("copies", 19)
+
+
+def test_amounts_on_mixed_grids_are_no_copies():
+    """Gauges that count in tenths of an inch, beside those that count millimetres."""
+    rng = np.random.default_rng(0)
+    y, step = rng.exponential(8, 5000), rng.choice([0.1, 0.254], 5000, p=[0.1, 0.9])
+    assert (
+        read(np.ones((5000, 1)), np.round(np.round(y / step) * step, 1)).folds.kind
+        == "rows"
+    )

@@ -74,24 +74,9 @@ class Repeats:
         return share * _sizes(x) * (_sizes(self._x)[self._first] > 1)
 
     def _has_neighbour(self) -> Mask:
-        """Tell for each distinct row whether another has its X, and the next y.
-
-        That counts only where y is rounded: the step is the least, or like one beside;
-        or rows of different X often share a value.
-        """
-        values = np.empty(self._y.max() + 1)
-        values[self._y] = self.target.nearest()
-        steps = np.diff(values, append=np.nan)
-        is_even = steps < 1.5 * np.min(steps, where=steps > 0, initial=np.inf)
-        for beside in np.roll(steps, 1), np.roll(steps, -1):
-            is_even |= np.isclose(steps, beside, 0.05, 0)
-        y = self._y[self._first]
-        is_even |= np.mean(_sizes(y) > 1) > _RARE
-        keys = self._x[self._first] * (len(values) + 1) + y
-        return (
-            np.isin(keys + 1, keys) & is_even[y]
-            | np.isin(keys - 1, keys) & is_even[y - 1]
-        )
+        """Tell for each distinct row whether another has its X, and the next y."""
+        keys = (self._x * (self._y.max() + 2) + self._y)[self._first]
+        return np.isin(keys + 1, keys) | np.isin(keys - 1, keys)
 
     def copies(self) -> Rows | None:
         """Return a number that each row shares with its copies; None without copies.

@@ -182,6 +182,9 @@ class Slopes(NamedTuple):
         return chances * self.means * (self.evidence > 0)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Return a draw of the slopes from the posterior."""
-        chances = special.softmax(np.append(self.log_odds, 0.0))
-        return rng.multinomial(1, chances)[:-1] * rng.normal(self.means, self.errors)
+        """Return a draw of the slopes, given that there is one.
+
+        Data cannot show that xi is constant, but only that its slope is small.
+        """
+        chosen = rng.multinomial(1, special.softmax(self.log_odds))
+        return chosen * rng.normal(self.means, self.errors)

@@ -22,8 +22,9 @@ def central_range(
 
     A resample has fewer distinct rows and networks than the fit, so the resamples'
     median is off the estimate, and either may be nearer the truth. The interval holds
-    their range both where it is and moved onto the estimate. That move keeps values of
-    one sign on their side of 0, and probabilities below 1.
+    their range both where it is and moved onto the estimate. Values of one sign stay on
+    their side of 0, by a move of at most twice its size on the log scale; and
+    probabilities stay below 1.
     """
     # With Hazen's quantiles, a few resamples give about the width that many would.
     low, middle, high = quantiles_of(values, [outside, 0.5, 1 - outside], "hazen")
@@ -31,9 +32,9 @@ def central_range(
     most = np.maximum(values.max(axis=0), estimate)
     with np.errstate(all="ignore"):
         move = np.where(np.isfinite(middle), estimate - middle, 0.0)
-        factor = estimate / middle
-        lower = np.where(least >= 0, low * factor, low + move)
-        higher = np.where(most <= 0, high * factor, high + move)
+        lower, higher, factor = low + move, high + move, (estimate / middle) ** 2
+        lower = np.where(least >= 0, np.fmax(lower, low * factor), lower)
+        higher = np.where(most <= 0, np.fmin(higher, high * factor), higher)
         higher = np.where((least >= 0) & (most <= 1), np.minimum(higher, 1.0), higher)
         low = np.where(move < 0, lower, low)
         high = np.where(move > 0, higher, high)
