@@ -48,7 +48,11 @@ def test_bootstrap_band_and_points_outside_the_support(small):
     y_new = np.append(y[:-1], 1e3)
     display = plots.QQDisplay.from_estimator(boot.fit(X, y), X, y_new, level=0.5)
     each = [np.sort(-m.predict_distribution(X).logsf(y_new)) for m in boot.estimators_]
-    assert_allclose(display.result.high[:290], np.sort(each, axis=0)[3, :290])
+    each, far = np.sort(each, axis=0), slice(220, 290)
+    # The upper quartile of five, and as much again as the fit lies above their median.
+    offset = np.maximum(display.result.observed[far] - each[2, far], 0)
+    expected = 0.75 * each[3, far] + 0.25 * each[4, far] + offset
+    assert_allclose(display.result.high[far], expected)
     assert len(curve(display, "1 outside the support")[0]) == 1
 
 

@@ -32,8 +32,8 @@ class Parameters(NamedTuple):
     loc: Floats
     scale: Floats
     exposure: Floats
-    shift: Floats  # see `Monotone.place`
-    stretch: Floats
+    shift: Any = 0.0  # see `Monotone.place`
+    stretch: Any = 1.0
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ def fit_basis(sample: Sample, plan: KnotPlan, rounded: Floats | None = None) -> 
     floor, ceiling = rows["floor"].min(), rows["ceiling"].max()
     ends = (
         floor if plan.reach[0] else max(low, floor),
-        ceiling if plan.reach[1] else high,
+        ceiling if plan.reach[1] else min(high, ceiling),
     )
     knots = place_knots(at, rows["weight"], ends, plan.K, plan.rule)
     centre, scale = centre_and_scale(z, rows["weight"])
