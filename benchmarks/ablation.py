@@ -45,7 +45,7 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "log trend": (Bulks, {"trends": lambda self: _trends(self)[:1]}),
     "plain density": (spline, {"_FORMS": ["scale", "both"]}),
     "few rows": (rules, {"PLAIN_ROWS": 0}),
-    "ladder": (settings, {"_LADDER": settings._LADDER[:1]}),
+    "ladder": (spline, {"ladder": lambda *args: settings.ladder(*args)[:1]}),
     "unused columns": (Bulks, {"_eased": lambda self, sample, *_: sample}),
     "emphasis": (rules, {"EMPHASIS": 1.0}),
     "reshaped": (rules, {"RESHAPED": 0.0}),

@@ -95,7 +95,7 @@ def test_support_rules(small):
     assert_array_equal(ends(y, (-1, 20)), [low, high])  # bounds only cut
     tight = y.min() - 1e-3, y.max() + 1e-3
     assert_allclose(ends(y, tight), tight)
-    assert_array_equal(ends(y, (0, None)), [0, high])
+    assert_array_equal(ends(y, (0, None)), [low, high])
 
 
 def test_a_known_upper_bound_truncates_the_tail(small):

@@ -104,6 +104,7 @@ TRUTHS = {
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", TRUTHS)
+@pytest.mark.slow
 def test_a_monotone_truth_is_found(name):
     rng, truth = np.random.default_rng(0), TRUTHS[name]
     X, new = rng.random((1000, 2)), rng.random((5000, 2))

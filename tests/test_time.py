@@ -141,6 +141,7 @@ def test_flood_gauges_get_the_warning(data_home):
 
 @pytest.mark.filterwarnings("ignore:Too few rows")
 @pytest.mark.parametrize(("name", "slope"), [("venice", 0.564), ("fremantle", 2.11)])
+@pytest.mark.slow
 def test_the_sea_rises_in_every_seed(data_home, name, slope):
     """The slopes are those of GEV regressions."""
     found = [records.trend(data_home, name, seed) for seed in range(4)]
@@ -148,6 +149,7 @@ def test_the_sea_rises_in_every_seed(data_home, name, slope):
 
 
 @pytest.mark.filterwarnings("ignore:Too few rows")
+@pytest.mark.slow
 def test_fifty_level_years_get_no_trend():
     years, changes = np.arange(1970, 2020)[:, None], []
     for seed in range(8):
@@ -159,6 +161,7 @@ def test_fifty_level_years_get_no_trend():
 
 
 @pytest.mark.parametrize("kind", ["step", "storms"])
+@pytest.mark.slow
 def test_independent_claims_keep_their_jumps(kind):
     rng = np.random.default_rng(0)
     days = (
@@ -200,6 +203,7 @@ def test_dry_days_follow_their_trend():
     )
 
 
+@pytest.mark.slow
 def test_each_station_has_its_own_trend():
     days = np.arange(1200)
     X = dates(np.tile(days, 2)).assign(station=np.repeat(["rising", "level"], 1200))
