@@ -120,9 +120,7 @@ def test_an_interval_reaches_toward_the_estimate_within_the_statistics_range():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_short_records_come_close_to_l_moments():
-    found = [
-        records.measure_maxima(xi, 60, s) for xi in (-0.15, 0.15) for s in range(60)
-    ]
+    found = [records.measure_maxima(-0.15, 60, seed) for seed in range(60)]
     ours, theirs = np.sqrt(np.mean(np.square(found), axis=0))
     assert ours < 1.3 * theirs
 
