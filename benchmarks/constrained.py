@@ -30,10 +30,8 @@ def monotone(options: argparse.Namespace) -> None:
     first = harness.TUNING_SEED if options.quick else 2 * yardstick.FIRST_SEED
     seeds = (seed for seed in count(first) if random_tables.draw(seed).signs)
     cases = [(seed,) for seed in islice(seeds, 2 if options.quick else 60)]
-    found, rows = (
-        list(harness.run_cases("monotone", measure, cases, options).values()),
-        [],
-    )
+    found = list(harness.run_cases("monotone", measure, cases, options).values())
+    rows = []
     parts = {
         "all": found,
         "900 rows or more": [one for one in found if one["rows"] >= yardstick.LARGE],

@@ -37,11 +37,9 @@ def within(share: float, of: float = 1.0) -> tuple[float, float]:
 @case((0, 1.25))
 def one_hot(fit: Any, rng: Any) -> Any:
     """200 one-hot levels, n = 2,000: RMSE over that of ridge regression"""
-    effect, level, every = (
-        rng.normal(size=200),
-        rng.integers(200, size=2000),
-        np.eye(200),
-    )
+    effect = rng.normal(size=200)
+    level = rng.integers(200, size=2000)
+    every = np.eye(200)
     X, y = every[level], effect[level] + rng.normal(size=2000)
     ours, ridge = fit(X, y)(every).median(), RidgeCV().fit(X, y).predict(every)
     return [np.linalg.norm(ours - effect) / np.linalg.norm(ridge - effect)]

@@ -41,10 +41,8 @@ def measure_passed(xi: float, seed: int) -> list[float]:
 
 def maxima(options: argparse.Namespace) -> None:
     """Annual maxima from a GEV, without X."""
-    seeds, cells = (
-        harness.seeds(options, 60, 4),
-        [(a, n) for a in SHAPES for n in LENGTHS],
-    )
+    seeds = harness.seeds(options, 60, 4)
+    cells = [(a, n) for a in SHAPES for n in LENGTHS]
     cases = [(*cell, seed) for seed in seeds for cell in cells]
     found, ratios = harness.run_cases("maxima", measure_maxima, cases, options), {}
     for cell in cells:

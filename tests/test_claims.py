@@ -65,10 +65,8 @@ def test_exact_rows_give_the_plain_fit(small):
 def test_liability_losses_lie_in_the_kaplan_meier_band(data_home):
     frame = public_data.read("lossalaefull.rda", data_home)["lossalaefull"]
     loss, censored = frame["Loss"].to_numpy(), frame["Censored"].to_numpy(bool)
-    X, y = (
-        frame[["ALAE", "Limit"]],
-        censored_target(loss, np.where(censored, INF, loss)),
-    )
+    X = frame[["ALAE", "Limit"]]
+    y = censored_target(loss, np.where(censored, INF, loss))
     dist = SPQRxRegressor(random_state=0).fit(X, y).predict_distribution(X)
     band = KaplanMeierFitter().fit(loss, ~censored).confidence_interval_
     # Between round amounts, on which the losses pile up and the band jumps.

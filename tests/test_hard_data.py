@@ -158,10 +158,8 @@ def test_rows_of_weight_zero_are_ignored(kind):
     X, y = linear(400)
     weight = (np.arange(400) % 4 > 0) * 1.0
     kept, spoilt = weight > 0, np.where(weight > 0, y, 1e9)
-    model, subset = (
-        quick(kind).fit(X, spoilt, weight),
-        quick(kind).fit(X[kept], y[kept]),
-    )
+    model = quick(kind).fit(X, spoilt, weight)
+    subset = quick(kind).fit(X[kept], y[kept])
     assert_array_equal(model.predict(X, LEVELS), subset.predict(X, LEVELS))
     assert model.score(X, spoilt, weight) == pytest.approx(
         subset.score(X[kept], y[kept])

@@ -79,10 +79,8 @@ def test_a_rows_level_effects_do_not_hold_its_own_y():
     held = np.flatnonzero(data.folds.numbers == 0)
     shuffled = y.copy()
     shuffled[held] = y[rng.permutation(held)]  # which leaves the others' ranks alone
-    before, after = (
-        encoded(data).inputs,
-        encoded(read(X, shuffled, categories=[0])).inputs,
-    )
+    before = encoded(data).inputs
+    after = encoded(read(X, shuffled, categories=[0])).inputs
     assert (before[held, -4:].std(axis=0) > 0.001).all()
     assert_allclose(after[held], before[held], atol=1e-6)
     assert not np.allclose(after, before, atol=0.01)

@@ -160,10 +160,8 @@ def test_l1_term_and_validity_penalty_apply_in_training_only():
 def test_student_loss_is_that_of_scipy():
     rng = np.random.default_rng(0)
     y, raw = recorded(300, rng), rng.normal(size=(1, 300, 2))
-    rows, law = (
-        make_rows(y, rng.random(300))[None],
-        stats.t(4, raw[0, :, 0], np.exp(raw[0, :, 1])),
-    )
+    rows = make_rows(y, rng.random(300))[None]
+    law = stats.t(4, raw[0, :, 0], np.exp(raw[0, :, 1]))
     found = np.where(y.exact, law.pdf(y.low), law.sf(y.low) - law.sf(y.high))
     losses = StudentLoss().of_rows(raw[0], rows[0])
     assert_allclose(losses, -np.log(found / law.sf(y.above)), atol=1e-5)

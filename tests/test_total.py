@@ -157,10 +157,8 @@ def test_layers_by_row_and_point_masses_agree_with_simulation():
 
 @pytest.mark.parametrize("count", [0.5, 40, 30_000])
 def test_claims_that_all_exhaust_the_layer_give_a_poisson_distribution(count):
-    total, truth = (
-        GeneralizedPareto(5, 1, 0.5).total(count, limit=0.1),
-        stats.poisson(count),
-    )
+    total = GeneralizedPareto(5, 1, 0.5).total(count, limit=0.1)
+    truth = stats.poisson(count)
     levels = np.array([0.01, 0.5, 0.995, 1 - 1e-7])
     k = truth.ppf(levels)
     assert_allclose(total.ppf(levels), 0.1 * k)

@@ -129,10 +129,8 @@ def test_device_reaches_skorch_and_prediction_ignores_it(small, monkeypatch):
 
 def test_stacked_adam_takes_the_steps_of_torchs():
     twin = torch.nn.Parameter(torch.tensor([[1.0, -2.0], [0.5, 3.0]]))
-    ours, theirs = (
-        StackedAdam(twin.detach().numpy(), 0.1, 0),
-        torch.optim.Adam([twin], lr=0.1),
-    )
+    ours = StackedAdam(twin.detach().numpy(), 0.1, 0)
+    theirs = torch.optim.Adam([twin], lr=0.1)
     for _ in range(20):
         ours.step(2 * ours.theta)
         twin.grad = 2 * twin.detach()

@@ -80,7 +80,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         search = InputSearch(data, periods, options, has_trend, *columns)
         if refit.model:
             return *search.repeat(refit.model.encoding), []
-        return *search.choose(), search.alerts()
+        return search.choose()
 
     def _exposure(self) -> Any:
         """Return the column to which y is proportional, if there is one."""

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from .._inputs import response
 from .._inputs.checks import check_real
 from .._inputs.dataset import Dataset
-from .._inputs.folds import Folds, renumber
 from .._inputs.summaries import centre_and_scale, weighted_quantiles
 from .._inputs.tables import chunks
 from .._inputs.target import Target, exact_values
@@ -31,9 +30,7 @@ def _excesses(sample: Sample, above: Floats) -> tuple[Sample, float]:
         above = np.maximum(np.abs(above), 1e-6)
     weight = sample.rows["weight"][rows] / sample.rows["weight"][rows].mean()
     unit = float(weighted_quantiles(above[rows], weight, 1 - np.exp(-1)))
-    groups = sample.folds[rows].groups
-    groups = renumber(groups) if groups is not None and np.ptp(groups) else None
-    folds = Folds.draw(len(rows), groups, sample.seed)
+    folds = sample.folds[rows].redrawn(sample.seed)
     found = make_rows(Target.of(above[rows] / unit), weight)
     return replace(sample, inputs=sample.inputs[rows], rows=found, folds=folds), unit
 

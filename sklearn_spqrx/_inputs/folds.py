@@ -124,6 +124,12 @@ class Folds:
         groups = None if self.groups is None else self.groups[rows]
         return Folds(self.numbers[rows], groups, self.count, self.kind)
 
+    def redrawn(self, seed: int) -> "Folds":
+        """Return the blocks that networks hold out if they see only these rows."""
+        groups = self.groups
+        groups = renumber(groups) if groups is not None and np.ptp(groups) else None
+        return Folds.draw(len(self.numbers), groups, seed)
+
     def mean_and_error(self, values: Floats, weight: Floats) -> tuple[float, float]:
         """Return the mean of the rows' values, and its standard error by group."""
         weight = weight / weight.sum()

@@ -136,9 +136,8 @@ class Record:
         least = n * np.log(left @ left * (1 - _lag_one(left) ** 2) + 1e-300)
         starts, count = [], 0
         for k in range(1, min(_MOST_STEPS, n // 12) + 1):
-            after = np.cumsum((np.c_[left, size, basis] * size[:, None])[::-1], axis=0)[
-                ::-1
-            ]
+            terms = np.c_[left, size, basis] * size[:, None]
+            after = np.cumsum(terms[::-1], axis=0)[::-1]
             new = after[:, 1] - np.sum(after[:, 2:] ** 2, axis=1)
             starts.append(np.argmax(after[:, 0] ** 2 / np.maximum(new, 1e-6)))
             step = size * (np.arange(n) >= starts[-1])

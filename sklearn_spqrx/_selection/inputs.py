@@ -48,10 +48,6 @@ class InputSearch:
     constrained: set[int] = field(default_factory=set)
 
     @cached_property
-    def _found(self) -> list[Warning]:
-        return []
-
-    @cached_property
     def _some(self) -> Dataset:
         return self.data[some_rows(len(self.data.weight), self.options.n_rows)]
 
@@ -81,10 +77,8 @@ class InputSearch:
         if not dates:
             return []
         others = [own for own in self._offered if own.column not in self._dates]
-        residuals, inputs = (
-            pilot.residuals(some, others, some.folds, self.options),
-            np.empty((len(some.weight), 0)),
-        )
+        residuals = pilot.residuals(some, others, some.folds, self.options)
+        inputs = np.empty((len(some.weight), 0))
         if others:
             inputs = Encoding(some.schema, others).inputs(some.values)[:, :_MOST_INPUTS]
         return [
@@ -96,9 +90,9 @@ class InputSearch:
             for j in dates
         ]
 
-    def _by_evidence(self) -> tuple[Encoding, set[int]]:
-        """Return the features that the dates support, and the dates with a memory."""
-        plain, settled = Encoding(self.data.schema, self._offered), set()
+    def _by_evidence(self) -> tuple[Encoding, set[int], list[Warning]]:
+        """Return the features that dates support, those with a memory, and doubts."""
+        plain, settled, alerts = Encoding(self.data.schema, self._offered), set(), []
         for record in self._records():
             j = record.column
             if not (record.is_dependent or record.is_short):
@@ -115,8 +109,8 @@ class InputSearch:
             )
             settled.add(j)
             if series.is_blind and j not in self.constrained:
-                self._found.append(_too_short(self.data.labels[j]))
-        return plain, settled
+                alerts.append(_too_short(self.data.labels[j]))
+        return plain, settled, alerts
 
     def _finish(self, plain: Encoding, settled: set[int]) -> tuple[Dataset, Encoded]:
         data, hidden = self.data.in_runs(plain.runs), self.constrained
@@ -125,22 +119,19 @@ class InputSearch:
         direct = [own for own in plain.direct if own.column not in hidden]
         return data, encoded._replace(encoding=replace(encoded.encoding, direct=direct))
 
-    def choose(self) -> tuple[Dataset, Encoded]:
-        """Return the data with their final folds, and their encoding."""
-        return self._finish(*self._by_evidence())
+    def choose(self) -> tuple[Dataset, Encoded, list[Warning]]:
+        """Return the data with their final folds, their encoding, and warnings."""
+        plain, settled, alerts = self._by_evidence()
+        if self.data.folds.groups is None:
+            alerts += site_alerts(self._some, self._offered, self.options)
+        return *self._finish(plain, settled), alerts
 
     def repeat(self, earlier: Encoding) -> tuple[Dataset, Encoded]:
         """The same for a resample, whose dates are read as the ``earlier`` fit's."""
         if earlier.schema.kinds != self.data.schema.kinds:  # a transformer changed them
-            return self.choose()
+            return self._finish(*self._by_evidence()[:2])
         features = [own for own in self._offered if own.column not in self._dates]
         features += [own for own in earlier.features if own.column in self._dates]
         direct = [own for own in earlier.direct if own.column in self._dates]
         plain = Encoding(self.data.schema, features, direct, earlier.runs)
         return self._finish(plain, set(self._dates))
-
-    def alerts(self) -> list[Warning]:
-        """Report what `choose` found, and sites for which no groups were given."""
-        if self.data.folds.groups is not None:
-            return self._found
-        return self._found + site_alerts(self._some, self._offered, self.options)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.folds import Folds
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import DensityModel
@@ -41,10 +40,8 @@ def without(monotone: Monotone, plain: Standardisation, values: Any) -> Standard
     """
     rows, plan = plain.sample.rows, plain.plan
     if monotone.floor is None:
-        rows, plan = (
-            _unbounded(rows),
-            replace(plan, bounds=(-np.inf, np.inf), origin=None),
-        )
+        rows = _unbounded(rows)
+        plan = replace(plan, bounds=(-np.inf, np.inf), origin=None)
     rows = standardised(rows, *monotone.place(values, plain.sample.inputs))
     rows["floor"], rows["ceiling"] = plan.bounds
     if (
@@ -95,14 +92,9 @@ class MonotoneSearch:
     def _sample(self) -> Sample:
         """Some of the continuous rows, in the folds that networks will hold out."""
         whole, index = self.plain.sample, self._index
-        groups = whole.folds[index].groups
-        if groups is not None:
-            groups = (
-                np.unique(groups, return_inverse=True)[1] if np.ptp(groups) else None
-            )
         rows = whole.rows[index]
         rows["weight"] /= rows["weight"].mean()
-        folds = Folds.draw(len(index), groups, whole.seed)
+        folds = whole.folds[index].redrawn(whole.seed)
         inputs, direct = whole.inputs[index], whole.direct[index]
         return replace(whole, inputs=inputs, rows=rows, folds=folds, direct=direct)
 
@@ -129,27 +121,20 @@ class MonotoneSearch:
             trend = fit_trend(design, rows, sample.folds.numbers, [])
             if trend.is_clear:
                 gains = gains + np.outer(trend.slopes / size, np.eye(gains.shape[1])[i])
-                effect, left = (
-                    replace(effect, gains=gains),
-                    left - design @ trend.slopes / root,
-                )
+                effect = replace(effect, gains=gains)
+                left = left - design @ trend.slopes / root
         return effect
 
     def _ramps(self, before: Monotone, others: Any, spread: Floats) -> _Turn:
         """Fit new ramps beside the ``others``' centre, by scoring under t(4)."""
         sample, unit = self._sample, float(np.median(spread))
-        inputs, weight = (
-            np.hstack([sample.inputs, sample.direct]),
-            sample.rows["weight"],
+        inputs = np.hstack([sample.inputs, sample.direct])
+        weight = sample.rows["weight"]
+        bases = self.constraints.bases(before.ramps)
+        factors = before.factors(sample.inputs)
+        regression = RampRegression(
+            bases, self._values, inputs, weight, sample.folds, factors
         )
-        known = (
-            self._values,
-            inputs,
-            weight,
-            sample.folds,
-            before.factors(sample.inputs),
-        )
-        regression = RampRegression(self.constraints.bases(before.ramps), *known)
         rows = standardised(self._rows(before.floor), others, unit)
         fitted = before.effect(self._values, sample.inputs) / unit
         log_spread = np.log(spread / unit)
@@ -190,10 +175,8 @@ class MonotoneSearch:
 
     def _next_turn(self, effect: Monotone, rung: int) -> _Candidate:
         """Fit the other columns to what the effect leaves, and then the ramps again."""
-        rows, guess = (
-            self._rows(effect.floor),
-            effect.effect(self._values, self._sample.inputs),
-        )
+        rows = self._rows(effect.floor)
+        guess = effect.effect(self._values, self._sample.inputs)
         sample = replace(self._sample, rows=standardised(rows, guess, 1.0))
         plan = replace(self.plain.plan, bounds=(-np.inf, np.inf), n_atoms=0)
         sample.rows["atoms"] = sample.rows["atoms_seen"] = 0

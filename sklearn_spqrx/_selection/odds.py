@@ -32,26 +32,22 @@ class _Odds(NamedTuple):
     def of(cls, constraints: Constraints, fit: DensityFit, atom: int) -> "_Odds | None":
         """Take the rows that tell; None if all of them tell the same."""
         sample, outputs, bit = fit.problem.sample, fit.problem.outputs, 1 << atom
-        is_off, is_seen = (
-            sample.rows["atoms"] & bit == 0,
-            sample.rows["atoms_seen"] & bit > 0,
-        )
+        is_off = sample.rows["atoms"] & bit == 0
+        is_seen = sample.rows["atoms_seen"] & bit > 0
         index = np.flatnonzero(is_seen & (is_off | ~is_continuous(sample.rows)))
         if len(np.unique(is_off[index])) < 2:
             return None
         index = index[some_rows(len(index), _MAX_ROWS)]
-        masses = outputs.decode(fit.trained.outputs(sample.inputs, index))[
-            :, outputs.atoms
-        ]
+        decoded = outputs.decode(fit.trained.outputs(sample.inputs, index))
         regression = RampRegression(
-            *(
-                constraints.bases([]),
-                constraints.data.values[index],
-                sample.inputs[index],
-            ),
-            *(sample.rows["weight"][index], sample.folds[index]),
+            constraints.bases([]),
+            constraints.data.values[index],
+            sample.inputs[index],
+            sample.rows["weight"][index],
+            sample.folds[index],
         )
-        return cls(regression, is_off[index], -special.logit(masses[:, atom]))
+        mass = decoded[:, outputs.atoms][:, atom]
+        return cls(regression, is_off[index], -special.logit(mass))
 
     def working(self, fitted: Floats) -> tuple[Floats, Floats]:
         """Return the working values of a scoring step, and their precision."""

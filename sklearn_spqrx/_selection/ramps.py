@@ -86,10 +86,8 @@ class RampBasis:
 
     def design(self, values: NDArray[Any]) -> Floats:
         """Return the ramps at each row, less their heights at the typical value."""
-        x, knots = (
-            np.append(self.flat.filled(values), self.flat.typical),
-            self.flat.knots,
-        )
+        x = np.append(self.flat.filled(values), self.flat.typical)
+        knots = self.flat.knots
         ramps = self.sign * np.clip((x[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
         return ramps[:-1] - ramps[-1]
 

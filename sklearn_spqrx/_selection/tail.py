@@ -252,9 +252,8 @@ class Tails:
             return fit
         problem, (index, raw) = fit.problem, _rows_and_outputs(fit)
         own = raw[:, problem.outputs.xi]
-        own += [raw_from_xi(xi, self.plan.xi_range) for xi in lowest_xi] - own.mean(
-            axis=0
-        )
+        levels = [raw_from_xi(xi, self.plan.xi_range) for xi in lowest_xi]
+        own += levels - own.mean(axis=0)
         found = _slopes(
             problem, self.plan.tails[0], index, raw, problem.sample.inputs[index]
         )

@@ -111,12 +111,10 @@ def adam(state: Any, gradient: Any, step: int, lr: float, share: float) -> None:
     root = math.sqrt(1 - _BETA2**step)
     rate, least = _F(lr * root / (1 - _BETA1**step)), _F(_EPSILON * root)
     for e in range(len(gradient)):
-        theta, average, first, second = (
-            state[0, e],
-            state[1, e],
-            state[2, e],
-            state[3, e],
-        )
+        theta = state[0, e]
+        average = state[1, e]
+        first = state[2, e]
+        second = state[3, e]
         slopes, norm, usual, factor = gradient[e], _F(0), _F(0), _F(1)
         for k in range(len(slopes)):
             norm += slopes[k] * slopes[k]

@@ -143,10 +143,8 @@ class Resampler:
         counts = np.bincount(rng.integers(size, size=size), minlength=size)[self._drawn]
         rows, counts = self._active[counts > 0], counts[counts > 0]
 
-        estimator, metadata = (
-            seeded(self.final, rng, False),
-            self._metadata(rows, counts),
-        )
+        estimator = seeded(self.final, rng, False)
+        metadata = self._metadata(rows, counts)
         if hasattr(estimator, "verbose"):
             estimator.set_params(verbose=0)
         if isinstance(estimator, NeuralRegressor):

@@ -155,11 +155,9 @@ class BlendedGP(Distribution):
         for start in range(0, len(unknown), _ROWS_PER_SCREEN):
             some = unknown[start : start + _ROWS_PER_SCREEN]
             # Without a trough in the bulk, a few points and a wide margin settle it.
-            a, b, troughs = (
-                self._a[some, None],
-                self._b[some, None],
-                self._bulk._troughs(some),
-            )
+            a = self._a[some, None]
+            b = self._b[some, None]
+            troughs = self._bulk._troughs(some)
             coarse = a + (b - a) * self._blend.landmarks[5:-3:2]
             unsure = self._is_risky(coarse, some, 0.2)
             unsure |= ((troughs > a) & (troughs < b)).any(axis=1)

@@ -152,10 +152,8 @@ class SplineDistribution(Distribution):
         total = (d0 + d1 + d2) / 3
         mass = np.minimum(p - knot_cdf[first + j], total)
         # The root for a density that is linear, with the same mass and tilt.
-        share, tilt = (
-            np.fmin(mass / total, 1.0),
-            np.clip((d2 - d0) / (2 * total), -1, 1),
-        )
+        share = np.fmin(mass / total, 1.0)
+        tilt = np.clip((d2 - d0) / (2 * total), -1, 1)
         start = 2 * share / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * share))
         start = np.where(start < 1, start, share)
         # Near 0 the mass is d0 t + d1 t^2 + d2 t^3 / 3, and one term dominates.
