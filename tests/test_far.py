@@ -51,13 +51,7 @@ def test_under_a_log_steep_pareto_tails_stay_whole():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "noise",
-    [
-        pytest.param(stats.lomax(2.5), marks=pytest.mark.xfail(reason="64% too high")),
-        stats.burr12(2, 1.5),
-    ],
-)
+@pytest.mark.parametrize("noise", [stats.lomax(2.5), stats.burr12(2, 1.5)])
 def test_relatives_of_pareto_under_a_log(noise):
     ratios = []
     for seed in range(3):

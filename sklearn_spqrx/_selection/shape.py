@@ -28,20 +28,15 @@ _MOST_PER_XI = 5.0
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior on the mean of xi, whose heavy tails yield to a strong signal.
-
-    With a ``power`` of 2 it is Student's. With 1 it has a cusp, at which xi stays
-    unless the data pull it away.
-    """
+    """A Student prior on the mean of xi; its heavy tails yield to a strong signal."""
 
     centre: float = TYPICAL_XI
     spread: float = 0.35
     strength: float = 1.5
-    power: int = 2
 
     def cost(self, xi: float) -> float:
-        distance = abs(xi - self.centre) / self.spread
-        return self.strength * np.log1p(distance**self.power)
+        distance = (xi - self.centre) / self.spread
+        return self.strength * np.log1p(distance**2)
 
 
 def prior_by_skewness(bulk: Distribution) -> Prior:
@@ -56,8 +51,9 @@ def prior_by_skewness(bulk: Distribution) -> Prior:
     return Prior(float(quantiles @ (3 * u**2 - 1) / (2 * quantiles @ u) - 0.2) / 2)
 
 
-# The log of a Pareto tail has xi = 0, and the log of its relatives tends to that.
-PRIOR_OF_LOGS = Prior(0.0, 0.3, 7.0, 1)
+# The log of a Pareto tail has xi = 0, and the log of its relatives tends to that. It
+# is the top of their range, which the search alone would never quite reach.
+PRIOR_OF_LOGS = Prior(0.0, 0.1, 2.0)
 
 
 def level_xi(
@@ -92,8 +88,8 @@ def level_xi(
         xi = optimize.minimize_scalar(
             cost, bounds=valley, options={"xatol": _TOLERANCE}
         ).x
-        if prior.power == 1 and cost(prior.centre) <= cost(xi):
-            xi = prior.centre
+        if prior.centre == high and cost(high) <= cost(xi):  # see `PRIOR_OF_LOGS`
+            xi = high
         shifts[side] = raw_from_xi(xi, xi_range) - level
         raw[:, column] = apart + level + shifts[side]
         if side + 1 < outputs.n_tails:
