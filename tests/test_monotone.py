@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import quick
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, special, stats
 
@@ -58,10 +56,9 @@ def assert_monotone(dist_of, X, signs):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("option", OPTIONS)
-@settings(max_examples=2)
-@given(st.integers(0, 10**6), st.sampled_from([SPQRRegressor, SPQRxRegressor]))
-def test_no_quantile_goes_against_a_constraint(option, seed, kind):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
+def test_no_quantile_goes_against_a_constraint(option, kind):
+    rng = np.random.default_rng(list(f"{option}{kind.__name__}".encode()))
     X, a = table(rng, 300), rng.normal(size=4)
     signs = {name: int(rng.choice([-1, 1])) for name in ("x", "band", "date")}
     x, band = np.log(X.x.fillna(1)), X.band.cat.codes / 4
@@ -75,7 +72,7 @@ def test_no_quantile_goes_against_a_constraint(option, seed, kind):
         y = censored_target(np.minimum(y, 2), np.where(y > 2, np.inf, y))
     kind = SPQRxRegressor if option == "two tails" else kind
     model = quick(kind, monotonic_cst=signs, alpha=1, **OPTIONS[option])
-    model.fit(X, y, groups=np.arange(300) // 3 if seed % 2 else None)
+    model.fit(X, y, groups=np.arange(300) // 3 if rng.random() < 0.5 else None)
     assert_monotone(model.predict_distribution, X, signs)
     least = {"signed": -np.inf, "floor": -0.5}.get(option, 0)
     assert model.predict(X, 0).min() >= least - 1e-12
