@@ -293,3 +293,8 @@ def test_codes_that_look_like_months_or_decimals_are_not_merged():
     assert read(pd.DataFrame({"a": ["4711-01", "4711-02", "5812-03"] * 9}))[0].levels
     with pytest.raises(ValueError, match="'a'"):
         read(pd.DataFrame({"a": ["1.1", "1.10", "1.2"] * 9}))
+
+
+def test_a_stray_space_or_a_far_month_is_no_ambiguity():
+    X = {"a": ["1.5", " 1.5", "2.5"] * 9, "b": ["2020-01", "2020-03", "9999-12"] * 9}
+    assert read(pd.DataFrame(X))[0].kinds == ["number", "time"]

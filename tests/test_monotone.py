@@ -234,3 +234,25 @@ def test_a_wild_value_does_not_set_how_far_the_effect_goes(small):
     X[0, 0] = -999
     found = quick(monotonic_cst=[1, 0, 0]).fit(X, small[1]).predict([[1e9, 0.5, 0.5]])
     assert np.e < found < np.e**2.5
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_rounded_y_on_the_floor_keeps_its_density_under_a_shift():
+    rng = np.random.default_rng(0)
+    X = rng.random((800, 2))
+    y = np.round(np.maximum(X @ [10, 3] + rng.gamma(2, 0.5, 800) - 1.5, 0), 1)
+    model = quick(monotonic_cst=[1, 0], alpha=1).fit(X, y)
+    assert (model.predict_distribution(X[y == 0]).logpdf(0) > -3).all()
+    dist = model.predict_distribution([[0, 0], [0.1, 0]])
+    levels = (np.arange(100_000)[:, None] + 0.5) / 100_000
+    assert_allclose(dist.mean(), dist.ppf(levels).mean(axis=0), rtol=0.01)
+    assert_allclose(dist.sf(dist.isf(0.99)), 0.99)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_loose_bound_leaves_a_stretch_alone(small):
+    auto, loose = (
+        quick(monotonic_cst=[1, 0, 0], support=own).fit(*small).predict(small[0], 0.99)
+        for own in ("auto", (-100, None))
+    )
+    assert_allclose(loose, auto, rtol=0.05)

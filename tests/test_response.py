@@ -204,3 +204,10 @@ def test_resamples_keep_the_piles_of_the_fit(small):
 def test_a_deductible_may_differ_from_its_loss_by_noise():
     y = censored_target([0.3, 1.0], reported_above=0.1 + 0.2)
     assert_array_equal(y["low"], [0.3, 1.0])
+
+
+def test_resamples_keep_a_pile_whose_share_is_also_a_listed_amount(losses):
+    model, X = quick(exposure="sum", support=(0, 1), point_masses=[1]), losses[0][:5]
+    boot = BootstrapRegressor(model, n_resamples=2, random_state=0).fit(*losses)
+    for own in boot.estimators_:
+        assert_allclose(own.predict_distribution(X).pdf(X["sum"]), 0.06, atol=0.03)

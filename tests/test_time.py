@@ -228,3 +228,15 @@ def test_round_sums_insured_are_no_sites():
     X, y = size[:, None], size**0.7 * rng.lognormal(0, 0.4, 2000)
     model = SPQRxRegressor(random_state=0).fit(X, y)
     assert model.predict([[100]]) == pytest.approx(100**0.7, rel=0.1)
+
+
+def test_a_steep_line_goes_on():
+    days = np.arange(1500)
+    model = SPQRxRegressor(random_state=0)
+    model.fit(dates(days), days / 75 + weather(1500, 1, 0.5))
+    assert_allclose(model.predict(dates([1499, 2250])), [20, 30], atol=0.6)
+
+
+def test_daily_noise_does_not_hide_a_slow_memory():
+    y = weather(1500, 0, 0.99) + np.random.default_rng(1).normal(size=1500)
+    assert quick().fit(dates(np.arange(1500)), y).validation_.held_out == "time"

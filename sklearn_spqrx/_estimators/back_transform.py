@@ -39,8 +39,9 @@ class BackTransform:
     def _squeeze(self, scaling: Standardisation) -> tuple[float, float] | None:
         """Return the floor that a shift has left behind, and a margin below all y."""
         floor, high = self.response.bounds[0], self.response.target.high
-        if scaling.plan.bounds[0] == floor:
+        if scaling.plan.bounds[0] >= floor:
             return None
+        high = np.where(self.response.target.exact, self.response.rounded, high)
         return floor, float(high[high > floor].min() - floor) / 2
 
     def family(self, scaling: Standardisation, tail: Tail | None) -> Family:

@@ -96,7 +96,10 @@ class SplineRegressor(NeuralRegressor):
             target = replace(
                 target, low=np.where(np.isneginf(target.low), 0.0, target.low)
             )
-        known = earlier.family.point_masses + earlier.family.shares if earlier else None
+        known = None
+        if earlier:
+            unlisted = [v for v in earlier.family.point_masses if v not in masses]
+            known = unlisted + earlier.family.shares
         rows = target, data.weight, data.exposure
         return prepare_response(
             *rows, self.support, self.y_transform, masses, rng, known

@@ -101,7 +101,7 @@ def interpret(column: Column) -> Column:
         labels = set(column.values[~np.isnan(times.values)])
         # Far from our time, a year and month such as "4711-01" is a code.
         are_months = all(len(label.strip()) == len("YYYY-MM") for label in labels)
-        are_codes = are_months and np.nanmax(np.abs(times.values)) > _FAR_DAYS
+        are_codes = are_months and np.nanmedian(np.abs(times.values)) > _FAR_DAYS
         return column if are_codes or all(map(_is_season, labels)) else times
     numbers = as_decimals(column)
     if numbers is None or np.isnan(numbers.values).all():
@@ -109,8 +109,7 @@ def interpret(column: Column) -> Column:
     present = ~np.isnan(numbers.values)
     if not any(isinstance(x, str) for x in column.values[present]):
         return numbers  # only its gaps were text
-    if len(set(map(str, column.values[present]))) > len(
-        np.unique(numbers.values[present])
-    ):
+    spellings = {str(x).strip() for x in column.values[present]}
+    if len(spellings) > len(np.unique(numbers.values[present])):
         return column  # "1.1" and "1.10" may be two codes
     return numbers if np.modf(numbers.values[present])[0].any() else column

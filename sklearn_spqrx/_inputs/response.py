@@ -225,11 +225,11 @@ def prepare_response(
     transform: str | None,
     listed: list[float],
     rng: np.random.Generator,
-    known_masses: list[float] | None = None,
+    known_piles: list[float] | None = None,
 ) -> Response:
     """Check y against the parameters, and put it on the scale of the model.
 
-    A resample is told the ``known_masses`` of the fit to all rows, piles included.
+    A resample is told the ``known_piles`` on bounds, of the fit to all rows.
     """
     given = [bound for bound in known_bounds(support) if bound is not None]
     zero = [0.0] * (transform != "log")  # under a log, tiny values are far apart
@@ -239,11 +239,9 @@ def prepare_response(
         recorded = _settled(recorded, listed + zero)
         target = _settled(recorded.map(lambda y: y / exposure), given)
     on_mass = recorded.exact & np.isin(recorded.low, listed)
-    piles = piles_on(target.low[target.exact & ~on_mass], given)
-    if known_masses is not None:
-        piles = [
-            bound for bound in given if bound in known_masses and bound not in listed
-        ]
+    piles = known_piles
+    if piles is None:
+        piles = piles_on(target.low[target.exact & ~on_mass], given)
     piles = piles[: MAX_POINT_MASSES - len(listed)]
     on_mass |= target.exact & np.isin(target.low, piles)
     shares = [] if exposure is None else [value for value in piles if value]

@@ -15,7 +15,8 @@ from ..distributions._placed import PlacedSpline
 from ..distributions._point_masses import PointMasses
 from ..distributions._ramp import Blend
 from ..distributions._scaled import Scaled
-from ..distributions._transformed import Squeezed, Transformed
+from ..distributions._squeezed import Squeezed
+from ..distributions._transformed import Transformed
 from ..distributions._truncated import Truncated
 from ..distributions._two_tailed import Floored, TwoTailed
 from .location_scale import LocationScale, Window

@@ -23,6 +23,9 @@ _LEAST_CORRELATION = 0.1  # a weaker one changes the worth of a row by under a f
 _LEAST_RUNS, _MEMORIES_PER_RUN = 10, 10
 _BENDS, _MOST_WAVES, _DATES_PER_WAVE = 4, 24, 40
 _MOST_STEPS = 6
+_BLOCK = 10  # dates whose sum shows a slow memory that daily noise would hide
+# The normal scores of a steep, straight line bend by up to 5% of what it explains.
+_SLIGHT = 0.1
 _MOST_DOUBT = 0.4  # the variance of the record's mean, as a share of a row's
 
 
@@ -32,6 +35,10 @@ def _fit(design: Floats, target: Floats) -> Floats:
 
 def _lag_one(values: Floats) -> float:
     return float(values[1:] @ values[:-1] / (values @ values + 1e-300))
+
+
+def _in_blocks(values: Floats, size: int) -> Floats:
+    return np.add.reduceat(values, np.arange(0, len(values), size)) / size**0.5
 
 
 class Series(NamedTuple):
@@ -114,15 +121,16 @@ class Record:
         fitted = _fit(design * size[:, None], self._by_date(values)) / size
         return values - fitted[self._distinct[1]]
 
-    def _memory(self, values: Floats, slow: list[Floats]) -> float:
-        """Return the correlation of neighbouring dates, beside these slow changes.
+    def _memory(self, values: Floats, slow: list[Floats], block: int = 1) -> float:
+        """Return the correlation of neighbouring blocks of dates, beside slow changes.
 
         Each slow regressor takes about (1 + rho) / n from it, and the estimator itself
         2 rho / n (Marriott and Pope), which is given back.
         """
         left = self._left(values, self._design(slow, self._cycles))
-        rho, taken = _lag_one(self._by_date(left)), 1 + sum(x.shape[1] for x in slow)
-        return min(max(rho + (taken * (1 + rho) + 2 * rho) / len(self.dates), 0), 1)
+        sums = _in_blocks(self._by_date(left), block)
+        rho, taken = _lag_one(sums), 1 + sum(x.shape[1] for x in slow)
+        return min(max(rho + (taken * (1 + rho) + 2 * rho) / len(sums), 0), 1)
 
     def _steps(self, design: Floats) -> Floats:
         """Return the few jumps, if any, that explain the dates better than a memory.
@@ -151,11 +159,17 @@ class Record:
     @cached_property
     def is_dependent(self) -> bool:
         """Whether neighbouring dates, or the rows of one date, agree beyond chance."""
-        slow, n_dates = [self._line, self._waves], len(self.dates)
-        slow.append(self._steps(self._design([self._line], self._cycles)))
-        by_chance = stats.norm.isf(2 * _FALSE_ALARM) / n_dates**0.5
-        if self._memory(self.residuals, slow) > max(by_chance, _LEAST_CORRELATION):
-            return True
+        steps = self._steps(self._design([self._line], self._cycles))
+        slow = [self._line, self._waves, steps]
+        # Blocks are fewer than dates, so they can spare only the slowest waves.
+        slowest = [self._line, self._waves[:, : self._waves.shape[1] // 3], steps]
+        for block, own, alarm in (1, slow, 2), (_BLOCK, slowest, 1):
+            by_chance = (
+                stats.norm.isf(alarm * _FALSE_ALARM) * (block / len(self.dates)) ** 0.5
+            )
+            least = max(by_chance, _LEAST_CORRELATION)
+            if self._memory(self.residuals, own, block) > least:
+                return True
         design = self._design(slow, self._cycles)
         left = self._left(self.residuals, design)
         return agree(left, self.weight, self._distinct[1], design.shape[1])
@@ -269,15 +283,17 @@ class Record:
             < alarm / self.others.shape[1]
             for own in (self.others - self.others.mean(axis=0)).T
         )
-        goes_on = rises and not bends and bool(np.ptp(self.dates) > YEAR)
+        after = self._left(self.residuals, np.hstack([base, line, bent]))
+        flat = self._left(self.residuals, base)
+        turns = left.var() - after.var() > _SLIGHT * (flat.var() - left.var())
+        goes_on = rises and not (bends and turns) and bool(np.ptp(self.dates) > YEAR)
         lines: list[Feature] = [
             own if goes_on else own.within(self.dates[0], self.dates[-1])
             for own in self.offered
             if isinstance(own, Standardised)
         ]
         seen = shown or bends or spreads or differs or (rises and not has_trend)
-        before = self._left(self.residuals, np.hstack([base, *[line] * rises]))
-        after = self._left(self.residuals, np.hstack([base, line, bent]))
+        before = left if rises else flat
         is_blind = not (seen or self._shows_seasons) and after.var() < before.var() / 2
         return Series(
             self._runs(self._widening([line] * goes_on, kept)),

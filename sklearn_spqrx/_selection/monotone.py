@@ -42,6 +42,8 @@ def without(monotone: Monotone, plain: Standardisation, values: Any) -> Standard
     if monotone.floor is None:
         rows = _unbounded(rows)
         plan = replace(plan, bounds=(-np.inf, np.inf), origin=None)
+    else:
+        plan = replace(plan, bounds=(monotone.floor, np.inf))
     rows = standardised(rows, *monotone.place(values, plain.sample.inputs))
     rows["floor"], rows["ceiling"] = plan.bounds
     if (
@@ -193,7 +195,9 @@ class MonotoneSearch:
     def choose(self) -> Monotone:
         """Choose between a stretch and a shift; go up the ladder while that pays."""
         plan, floors = self.plain.plan, list[float | None]()
-        floors += [plan.bounds[0]] * bool(np.isfinite(plan.bounds[0]))
+        # y does not grow from a loose bound, but from the origin above it.
+        floor = max(plan.bounds[0], -np.inf if plan.origin is None else plan.origin)
+        floors += [floor] * bool(np.isfinite(floor))
         floors += [None] * ("both" in plan.forms)
         links = [self._next_turn(self._first_turn(f).effect, 0) for f in floors]
         best = min(links, key=lambda link: link.held_out.mean)

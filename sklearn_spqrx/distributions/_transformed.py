@@ -1,7 +1,6 @@
 """The distribution of y, given that of sqrt(y), log(y) or log1p(y)."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -30,12 +29,16 @@ TRANSFORMS = {
 }
 
 
-class Mapped(Wrapper):
-    """Y such that an increasing map of Y follows ``base``."""
+class Transformed(Wrapper):
+    """Y such that the named transform of Y follows ``base``."""
+
+    def __init__(self, base: Distribution, transform: str) -> None:
+        super().__init__(base)
+        self.transform = transform
 
     @property
-    @abstractmethod
-    def _map(self) -> Transform: ...
+    def _map(self) -> Transform:
+        return TRANSFORMS[self.transform]
 
     def _outward(self, y: Floats) -> Floats:
         return self._map.inverse(y)
@@ -76,42 +79,3 @@ class Mapped(Wrapper):
             of.growth_above * self._map.power,
         )
         return self.base._expect(composed, self._inward(low), self._inward(high), rows)
-
-
-class Transformed(Mapped):
-    """Y such that the named transform of Y follows ``base``."""
-
-    def __init__(self, base: Distribution, transform: str) -> None:
-        super().__init__(base)
-        self.transform = transform
-
-    @property
-    def _map(self) -> Transform:
-        return TRANSFORMS[self.transform]
-
-
-class Squeezed(Mapped):
-    """``base``, with all that lies below floor + margin pressed into that margin.
-
-    Unlike a cut, that keeps the order of any two distributions' quantiles.
-    """
-
-    def __init__(self, base: Distribution, floor: float, margin: float) -> None:
-        super().__init__(base)
-        self.floor, self.margin = floor, margin
-
-    @property
-    def _map(self) -> Transform:
-        floor, margin, top = self.floor, self.margin, self.floor + self.margin
-
-        def forward(y: Any) -> Any:
-            return np.where(y < top, top + margin - margin**2 / (y - floor), y)
-
-        def inverse(z: Any) -> Any:
-            below = margin + np.maximum(top - z, 0.0)
-            return np.where(z < top, floor + margin**2 / below, z)[()]
-
-        def log_slope(y: Any) -> Any:
-            return -2 * np.log(np.minimum((y - floor) / margin, 1.0))
-
-        return Transform(forward, inverse, log_slope, floor, 1)
