@@ -5,21 +5,25 @@ TESTS ?= tests
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
+# pip compiles nothing, so Python must keep what it compiles: else each of the tests'
+# processes spends ten seconds on importing torch.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow test-lowest lint reference
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses 2 -m 'not slow'
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not slow'
 
 test-slow: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses 2 -m slow
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow
 
 # The two environments would overwrite each other's compiled kernels.
 test-lowest: $(LOWEST)/.dev
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
-		$(LOWEST)/bin/python -m pytest --numprocesses 2 -m 'not slow' $(TESTS)
+		$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -m 'not slow' $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
