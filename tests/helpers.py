@@ -11,7 +11,7 @@ LEVELS = [0.9, 0.99]  # every estimator predicts these
 
 
 def quick(kind=SPQRxRegressor, **params):
-    cheap = {"n_h": 8, "n_networks": 1, "patience": 3, "random_state": 0}
+    cheap = {"n_h": 8, "alpha": 1, "n_networks": 1, "patience": 3, "random_state": 0}
     return kind(**{**cheap, **params})
 
 

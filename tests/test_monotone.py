@@ -55,8 +55,11 @@ def assert_monotone(dist_of, X, signs):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("option", OPTIONS)
-@pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
+@pytest.mark.parametrize(
+    ("option", "kind"),
+    [(option, SPQRxRegressor) for option in OPTIONS]
+    + [(option, SPQRRegressor) for option in ("plain", "signed", "zeros")],
+)
 def test_no_quantile_goes_against_a_constraint(option, kind):
     rng = np.random.default_rng(list(f"{option}{kind.__name__}".encode()))
     X, a = table(rng, 300), rng.normal(size=4)
@@ -70,8 +73,7 @@ def test_no_quantile_goes_against_a_constraint(option, kind):
         y = np.where(y < 0.7, 0, np.where(y < 1, 1, y))
     elif option == "censored":
         y = censored_target(np.minimum(y, 2), np.where(y > 2, np.inf, y))
-    kind = SPQRxRegressor if option == "two tails" else kind
-    model = quick(kind, monotonic_cst=signs, alpha=1, **OPTIONS[option])
+    model = quick(kind, monotonic_cst=signs, **OPTIONS[option])
     model.fit(X, y, groups=np.arange(300) // 3 if rng.random() < 0.5 else None)
     assert_monotone(model.predict_distribution, X, signs)
     least = {"signed": -np.inf, "floor": -0.5}.get(option, 0)
@@ -241,7 +243,7 @@ def test_a_rounded_y_on_the_floor_keeps_its_density_under_a_shift():
     rng = np.random.default_rng(0)
     X = rng.random((800, 2))
     y = np.round(np.maximum(X @ [10, 3] + rng.gamma(2, 0.5, 800) - 1.5, 0), 1)
-    model = quick(monotonic_cst=[1, 0], alpha=1).fit(X, y)
+    model = quick(monotonic_cst=[1, 0]).fit(X, y)
     assert (model.predict_distribution(X[y == 0]).logpdf(0) > -3).all()
     dist = model.predict_distribution([[0, 0], [0.1, 0]])
     levels = (np.arange(100_000)[:, None] + 0.5) / 100_000

@@ -63,7 +63,7 @@ def test_harmless_changes_move_a_fit_no_more_than_a_new_seed(seed, offset, digit
     y = np.round(offset + 0.1 + (1 + 2 * X.a) * rng.gamma(3, size=300), digits)
 
     def quantiles(X, y, params, seed=0):
-        model = quick(alpha=1, n_networks=2, random_state=seed, **params)
+        model = quick(n_networks=2, random_state=seed, **params)
         return model.fit(X, y).predict(X, [0.05, 0.5, 0.95, 0.995])
 
     usual = quantiles(X, y, {})

@@ -161,7 +161,7 @@ def test_a_density_that_x_reshapes_needs_no_map_and_blends_high():
 def test_a_varying_xi_is_trained_only_if_it_has_a_chance(runs, varies):
     X = np.random.default_rng(0).random((3000, 1))
     y = stats.genpareto(X[:, 0] * varies - 0.2).rvs(random_state=0)
-    quick(patience="auto", alpha=1).fit(X, y)
+    quick(patience="auto").fit(X, y)
     constant, *varying = (net for net in runs if net.kind == "Tail")
     assert constant.lr == pytest.approx(0.005)
     assert constant.options.patience < runs[0].options.patience

@@ -136,7 +136,7 @@ def test_flood_gauges_get_the_warning(data_home):
     maxima, gauges = public_data.floods(data_home)
     maxima = maxima[maxima.id.isin(gauges.index[::6])]
     with pytest.warns(UserWarning, match="151 sites.*groups"):
-        quick(alpha=1).fit(gauges.iloc[:, :27].loc[maxima.id], maxima.Flow.to_numpy())
+        quick().fit(gauges.iloc[:, :27].loc[maxima.id], maxima.Flow.to_numpy())
 
 
 @pytest.mark.filterwarnings("ignore:Too few rows")

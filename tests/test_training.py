@@ -77,9 +77,7 @@ def test_a_non_finite_loss_restarts_at_half_the_learning_rate(small, monkeypatch
 
     monkeypatch.setattr(DensityLoss, "of_columns", poisoned)
     monkeypatch.setattr(StackedAdam, "step", recorded)
-    model = quick(SPQRRegressor, location_scale=None, alpha=1, learning_rate=0.02).fit(
-        *small
-    )
+    model = quick(SPQRRegressor, location_scale=None, learning_rate=0.02).fit(*small)
     assert sum(epoch["restarted"] for epoch in model.history_) == 1
     assert_allclose([rates[0], rates[-1]], [0.02, 0.01])
     assert np.corrcoef(model.predict(small[0]), small[0][:, 0])[0, 1] > 0.8
