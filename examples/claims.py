@@ -29,7 +29,7 @@ def draw(table, path):
         xlabel="Claims, by their predicted price", ylabel="Thousand dollars per claim"
     )
     ax.set(title=f"The layer {LIMIT} in excess of {ATTACHMENT}")
-    ax.legend()
+    ax.legend(loc="upper left")
     figure.savefig(path, dpi=100)
 
 
