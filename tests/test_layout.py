@@ -58,7 +58,7 @@ def test_every_module_has_a_layer():
 
 
 def test_kernels_import_nothing_that_numbas_cache_could_keep():
-    decorators = {"compiled", "inlined"}
+    decorators = {"called", "compiled", "inlined"}
     sources = [list(imports(path)) for path in (PACKAGE / "_training").glob("*.py")]
     kernels = [own for own in sources if decorators & {name for _, name in own}]
     assert len(kernels) >= 3

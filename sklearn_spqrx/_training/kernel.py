@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import compiled, inlined
+from .compiling import called, compiled, inlined
 
 SOFT_BELOW = 1e-3
 LEAST_MASS = 1e-15  # of a censored row
@@ -25,7 +25,7 @@ PENALTY_STRIDE = 16
 _F = np.float32  # constants of this type leave the type of an array as it is
 
 
-@compiled
+@called
 def _soft_log(x: float) -> tuple[float, float]:
     """Return `likelihood.soft_log` and its slope."""
     if x < SOFT_BELOW:
@@ -54,7 +54,7 @@ def _interval(knots: Any, y: float) -> int:
     return max(j - 1, 0)
 
 
-@compiled
+@called
 def _bulk(w: Any, knots: Any, poly: Any, y: float) -> tuple[Any, ...]:
     """Return the interval j, the position t in it, F, f and the slope of f."""
     j = _interval(knots, y)
@@ -66,7 +66,7 @@ def _bulk(w: Any, knots: Any, poly: Any, y: float) -> tuple[Any, ...]:
     return j, t, F, f, (2 * c2 + 6 * t * c3) * per_width**2
 
 
-@compiled
+@called
 def _quantile(w: Any, knots: Any, poly: Any, level: float) -> tuple[Any, ...]:
     """Return j, t, the quantile, and f there."""
     j = len(knots) - 2
@@ -88,7 +88,7 @@ def _quantile(w: Any, knots: Any, poly: Any, level: float) -> tuple[Any, ...]:
     return j, t, knots[j] + t * width, slope / width
 
 
-@compiled
+@called
 def _pull(
     w: Any, knots: Any, poly: Any, j: int, t: float, by_F: float, by_f: float
 ) -> None:
@@ -104,7 +104,7 @@ def _pull(
         w[2, j + r] += by_f * (c1 + t * (2 * c2 + 3 * t * c3))
 
 
-@compiled
+@called
 def _xi(raw: float, low: float, high: float) -> tuple[float, float]:
     """Return `outputs.xi_from_raw` and its slope."""
     if math.isinf(high):
@@ -114,7 +114,7 @@ def _xi(raw: float, low: float, high: float) -> tuple[float, float]:
     return low + (high - low) * share, (high - low) * share * (1 - share)
 
 
-@compiled
+@called
 def _span(xi: float, hazard: float) -> tuple[float, float]:
     """Return q = expm1(xi hazard) / xi, which is D over the GP's scale, and dq/dxi."""
     x = xi * hazard
@@ -124,7 +124,7 @@ def _span(xi: float, hazard: float) -> tuple[float, float]:
     return grown / xi, (hazard * (1 + grown) - grown / xi) / xi
 
 
-@compiled
+@called
 def _gp(t: float, xi: float, q: float, dq: float) -> tuple[float, ...]:
     """Return the hazard A from a and B = A + log(1 + xi z), each with d/dt, d/dxi.
 
@@ -146,7 +146,7 @@ def _gp(t: float, xi: float, q: float, dq: float) -> tuple[float, ...]:
     return A, A_t, A_xi, A + log_base, B_t, B_xi
 
 
-@compiled
+@called
 def _ramp(table: Any, t: float) -> tuple[float, float, float]:
     """Return p, p' and p'' by Hermite interpolation in a table of the three."""
     n = len(table) - 1
@@ -164,7 +164,7 @@ def _ramp(table: Any, t: float) -> tuple[float, float, float]:
     )
 
 
-@compiled
+@called
 def _blend(
     F: float, Df: float, t: float, xi: float, q: float, dq: float, tail: float,
     table: Any,
@@ -188,7 +188,7 @@ def _blend(
     )
 
 
-@compiled
+@called
 def _side(
     w: Any, knots: Any, poly: Any, sign: float, xi: float, levels: Any, steepest: float
 ) -> tuple[Any, Any]:
@@ -203,7 +203,7 @@ def _side(
     return side, (j_a, s_a, f_a, j_b, s_b, f_b)
 
 
-@compiled
+@called
 def _tail_loss(
     w: Any, knots: Any, poly: Any, table: Any, side: Any, y: float, by: Any
 ) -> float:
@@ -229,7 +229,7 @@ def _tail_loss(
     return loss
 
 
-@compiled
+@called
 def _beyond(
     w: Any, knots: Any, poly: Any, table: Any, side: Any, y: float, by_S: float, by: Any
 ) -> float:
@@ -254,7 +254,7 @@ def _beyond(
     return S
 
 
-@compiled
+@called
 def _survival(model: Any, y: float, by_S: float) -> float:
     """Return P(Y > y) before any truncation, and pull ``by_S`` back."""
     w, knots, poly, table, n_tails, upper, lower, by, first, last = model
@@ -271,7 +271,7 @@ def _survival(model: Any, y: float, by_S: float) -> float:
     return 1 - F
 
 
-@compiled
+@called
 def _penalty(
     w: Any, knots: Any, poly: Any, table: Any, side: Any, nodes: Any, strength: float,
     by: Any,
@@ -293,7 +293,7 @@ def _penalty(
     return value
 
 
-@compiled
+@called
 def _recorded(
     model: Any, row: Any, ceiling: float, odds_in: float, odds_seen: float
 ) -> tuple[float, float, float]:
@@ -324,7 +324,7 @@ def _recorded(
     return loss, by_mass, by_seen
 
 
-@compiled
+@called
 def _general_loss(
     w: Any, knots: Any, poly: Any, table: Any, nodes: Any, row: Any, n_tails: int,
     xi: Any, levels: Any, steepest: float, penalty: float, ceiling: float,
@@ -392,83 +392,27 @@ def _general_loss(
     return loss + more, by_in, by_seen
 
 
+def scratch_space(K: int, n_atoms: int, B: int, dtype: Any) -> tuple[Any, ...]:
+    """Return arrays for `density_losses`, in which allocations would compile slowly."""
+    w, by, odds = np.zeros((3, K + 1)), np.zeros((2, 3)), np.zeros(n_atoms)
+    xi, xi_slope = np.zeros((2, 2))
+    return w, by, xi, xi_slope, odds, np.empty(B, np.int32), np.empty(B, dtype)
+
+
 @inlined
-def _exp(x: Any) -> Any:
-    """Return exp(x) for x <= 0, as a power of a polynomial: that vectorises."""
-    x = (_F(-30) if x < _F(-30) else x) * _F(1 / 32)
-    y = _F(1 / 120) + x * (_F(1 / 720) + x * (_F(1 / 5040) + x * _F(1 / 40320)))
-    y = _F(1 / 2) + x * (_F(1 / 6) + x * (_F(1 / 24) + x * y))
-    y = _F(1) + x * (_F(1) + x * y)
-    y *= y
-    y *= y
-    y *= y
-    y *= y
-    return y * y
-
-
-@compiled
-def _softmax(raw: Any, scores: Any, centre: Any, precision: Any, shares: Any) -> None:
-    """Write the (K, B) softmax of the logits with their bump."""
-    K, B = shares.shape
-    most, total = np.full(B, -np.inf, raw.dtype), np.zeros(B, raw.dtype)
-    for k in range(K):
-        for i in range(B):
-            distance = scores[k] - centre[i]
-            logit = raw[k, i] - _F(0.5) * precision[i] * distance * distance
-            shares[k, i], most[i] = logit, logit if logit > most[i] else most[i]
-    for k in range(K):
-        for i in range(B):
-            shares[k, i] = _exp(shares[k, i] - most[i])
-            total[i] += shares[k, i]
-    for i in range(B):
-        total[i] = _F(1) / total[i]
-    for k in range(K):
-        for i in range(B):
-            shares[k, i] *= total[i]
-
-
-@compiled
-def _softmax_backward(
-    shares: Any, scores: Any, centre: Any, precision: Any, bump: int, by_raw: Any
-) -> None:
-    """Turn the derivatives in the shares, in ``by_raw``, into those in the outputs."""
-    K, B = shares.shape
-    mean, pull, squeeze = np.zeros((3, B), shares.dtype)
-    for k in range(K):
-        for i in range(B):
-            mean[i] += shares[k, i] * by_raw[k, i]
-    for k in range(K):
-        for i in range(B):
-            gradient = shares[k, i] * (by_raw[k, i] - mean[i])
-            # Subnormal numbers would slow the matrix products on some processors.
-            by_raw[k, i] = _F(0) if abs(gradient) < _F(1e-18) else gradient
-    for k in range(K if bump else 0):
-        for i in range(B):
-            distance = scores[k] - centre[i]
-            pull[i] += by_raw[k, i] * distance
-            squeeze[i] -= by_raw[k, i] * distance * distance
-    for i in range(B if bump else 0):
-        by_raw[bump, i] = pull[i] * precision[i]
-        by_raw[bump + 1, i] = (
-            squeeze[i] * precision[i] * (precision[i] < math.exp(15.999))
-        )
-
-
-@compiled
 def _network_losses(
     raw: Any, rows: Any, shares: Any, knots: Any, poly: Any, places: Any, floor: float,
-    tail: Any, table: Any, nodes: Any, losses: Any, by_raw: Any,
+    tail: Any, table: Any, nodes: Any, scratch: Any, losses: Any, by_raw: Any,
 ) -> None:  # fmt: skip
     """Write one network's losses, and their derivatives in the shares, atoms and xi."""
     _, atoms, shapes, n_tails = places
     p_a, p_b, xi_low, xi_high, xi_l1, penalty, truncated, steepest, least = tail
     levels = p_a, p_b, math.log((1 - p_a) / (1 - p_b)), least
     K, B = shares.shape
-    w, by, per_mass = np.zeros((3, K + 1)), np.zeros((2, 3)), 1 / (1 + K * floor)
-    xi, xi_slope, odds = np.zeros(2), np.zeros(2), np.empty(shapes - atoms)
-    interval, before = np.empty(B, np.int32), np.zeros(B, shares.dtype)
+    w, by, xi, xi_slope, odds, interval, before = scratch
+    per_mass = 1 / (1 + K * floor)
     for i in range(B):
-        interval[i] = _interval(knots, rows[i].low)
+        interval[i], before[i] = _interval(knots, rows[i].low), 0
     for k in range(K if n_tails else 0):
         for i in range(B):
             before[i] += shares[k, i] if k < interval[i] else _F(0)
@@ -528,27 +472,17 @@ def _network_losses(
 
 @compiled
 def density_losses(
-    raw: Any, rows: Any, knots: Any, poly: Any, scores: Any, places: Any, floor: float,
-    tail: Any, table: Any, nodes: Any, losses: Any, by_raw: Any,
+    raw: Any, rows: Any, shares: Any, knots: Any, poly: Any, places: Any, floor: float,
+    tail: Any, table: Any, nodes: Any, scratch: Any, losses: Any, by_raw: Any,
 ) -> None:  # fmt: skip
-    """Write the losses of (E, B) rows, and the gradient of each network's mean loss.
+    """Write the losses of (E, B) rows, and the derivatives of each network's mean.
 
-    ``raw`` is (E, n_outputs, B), and so is ``by_raw`` unless it is empty. ``places``
-    has the first output of the bump, the atoms and xi, and the number of tails.
+    ``raw`` is (E, n_outputs, B), and so is ``by_raw`` unless it is empty; it begins at
+    0. ``places`` has the first output of the bump, the atoms and xi, and the number of
+    tails.
     """
-    bump, B = places[0] if places[1] > places[0] else 0, rows.shape[1]
-    shares, own = np.empty((len(scores), B), raw.dtype), scores.astype(raw.dtype)
-    centre, precision = np.zeros(B, raw.dtype), np.zeros(B, raw.dtype)
     for e in range(len(raw)):
-        for i in range(B if bump else 0):
-            centre[i] = raw[e, bump, i]
-            precision[i] = math.exp(_F(2) * min(raw[e, bump + 1, i], _F(8)))
-        _softmax(raw[e], own, centre, precision, shares)
-        by_own = by_raw[e] if len(by_raw) else raw[e, :0]
-        by_own[:] = 0
         _network_losses(
-            raw[e], rows[e], shares, knots, poly, places, floor, tail, table, nodes,
-            losses[e], by_own,
+            raw[e], rows[e], shares[e], knots, poly, places, floor, tail, table, nodes,
+            scratch, losses[e], by_raw[e] if len(by_raw) else raw[e, :0],
         )  # fmt: skip
-        if len(by_raw):
-            _softmax_backward(shares, own, centre, precision, bump, by_own)

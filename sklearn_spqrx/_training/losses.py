@@ -24,7 +24,7 @@ from .._model.outputs import (
 from ..distributions._numerics import Floats
 from ..distributions._ramp import Blend
 from ..distributions._spline import interval_table
-from . import kernel, likelihood, student
+from . import kernel, likelihood, softmax, student
 from .likelihood import field
 from .rows import Records
 from .settings import Tail
@@ -100,11 +100,7 @@ class DensityLoss(Criterion):
         own = tail or Tail(Blend(0.5, 0.9, 5, 5))
         table, nodes, share = _ramp_tables(own.blend.c1, own.blend.c2)
         places = outputs.bump.start, outputs.atoms.start, outputs.xi.start
-        spline = (
-            self.knots,
-            interval_table(knots) @ _TO_POWERS,
-            np.array(outputs.scores),
-        )
+        spline = self.knots, interval_table(knots) @ _TO_POWERS
         fixed = *spline, (*places, outputs.n_tails if tail else 0), MIXTURE_FLOOR
         levels = own.blend.p_a, own.blend.p_b, *outputs.xi_range
         limits = own.truncated, own.steepest, LEAST_TEMPERED
@@ -120,8 +116,18 @@ class DensityLoss(Criterion):
         return likelihood.density_losses(raw, rows, self.knots, self.outputs, tail)
 
     def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
-        arguments = self.arguments[by_raw is not None]
-        return _compiled(kernel.density_losses, raw, rows, by_raw, *arguments)
+        outputs, (E, B), K = self.outputs, rows.shape, len(self.outputs.scores)
+        shares, lines = np.empty((E, K, B), raw.dtype), np.zeros((E, 5, B), raw.dtype)
+        bump = outputs.scores.astype(raw.dtype), outputs.bump.start * outputs.structured
+        softmax.forward(raw, *bump, lines, shares)
+        if by_raw is not None:
+            by_raw[:] = 0
+        scratch = kernel.scratch_space(K, outputs.n_atoms, B, raw.dtype)
+        arguments = shares, *self.arguments[by_raw is not None], scratch
+        losses = _compiled(kernel.density_losses, raw, rows, by_raw, *arguments)
+        if by_raw is not None:
+            softmax.backward(shares, *bump, lines, by_raw)
+        return losses
 
 
 class StudentLoss(Criterion):

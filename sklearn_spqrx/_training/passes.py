@@ -14,6 +14,7 @@ from .rows import ROW
 from .settings import Sample
 
 Theta = NDArray[np.float32]
+_NO_OFFSETS = np.zeros((0, 0), np.float32)
 
 
 class PlainPass:
@@ -35,17 +36,13 @@ class PlainPass:
         self.theta = torch.from_numpy(theta)
         self.rows = np.empty((len(module), size), ROW)
 
-    def _offset(self, index: Rows) -> None:
-        """Take the sample's offsets from the batch's y."""
+    def _losses(self, index: Rows) -> torch.Tensor:
+        self.module.theta.detach().copy_(self.theta)
+        self.rows[:] = self.sample.rows[index]
         if self.sample.offsets is not None:
             offsets = np.take_along_axis(self.sample.offsets, index, axis=1)
             for name in ("low", "high", "above"):
                 self.rows[name] -= offsets
-
-    def _losses(self, index: Rows) -> torch.Tensor:
-        self.module.theta.detach().copy_(self.theta)
-        self.rows[:] = self.sample.rows[index]
-        self._offset(index)
         inputs = torch.from_numpy(self.sample.inputs[index]).to(
             self.module.theta.device
         )
@@ -78,10 +75,13 @@ class _Perceptron:
 
         self.layers = module.split(theta)[branch]
         self.columns = np.array(module.layouts[branch].inputs, dtype=np.intp)
-        self.kind = step_kernels.ACTIVATIONS.index(module.options.activation)
+        self.activate = step_kernels.ACTIVATIONS[module.options.activation]
         self.mix, self.start = module.mixes[branch], module.starts[branch]
         self.last = self.layers[-1].clone()
-        self.entering = [buffer(layer.shape[1]) for layer in self.layers]
+        # Row by row, as the sample has them: a transposed copy would cost far more.
+        self.inputs = np.ones((len(module), size, len(self.columns) + 1), np.float32)
+        self.entering = [torch.from_numpy(self.inputs).mT]
+        self.entering += [buffer(layer.shape[1]) for layer in self.layers[1:]]
         self.leaving = [buffer(layer.shape[2]) for layer in self.layers]
         self.by_leaving = [buffer(layer.shape[2]) for layer in self.layers]
         # Views, made once: a step this small would spend much of its time on them.
@@ -89,7 +89,6 @@ class _Perceptron:
         self.forth = [matrix.mT for matrix in matrices]
         self.back = [matrix[:, :-1] for matrix in matrices]
         self.by_leaving_t = [values.mT for values in self.by_leaving]
-        self.inputs = self.entering[0].numpy()
         self.flat = [
             (
                 before.numpy().reshape(len(module), -1),
@@ -104,7 +103,7 @@ class _Perceptron:
         for i, matrix in enumerate(self.forth):
             torch.bmm(matrix, self.entering[i], out=self.leaving[i])
             if i < len(self.flat):
-                step_kernels.activate(self.kind, *self.flat[i])
+                self.activate(*self.flat[i])
 
     def backward(self) -> list[torch.Tensor]:
         """Return each layer's gradient, given the last ``by_leaving``."""
@@ -134,11 +133,11 @@ class FusedPass(PlainPass):
 
     def _forward(self, index: Rows) -> NDArray[np.float32]:
         sample = self.sample
+        offsets = _NO_OFFSETS if sample.offsets is None else sample.offsets
+        step_kernels.gather_rows(sample.rows, offsets, index, self.rows)
         for own in self.branches:
-            where = index, own.columns, own.inputs, self.rows
-            step_kernels.gather(sample.inputs, sample.rows, *where)
+            step_kernels.gather_inputs(sample.inputs, index, own.columns, own.inputs)
             own.forward()
-        self._offset(index)
         return self.outputs[0] if len(self.outputs) == 1 else np.hstack(self.outputs)
 
     def losses(self, index: Rows) -> Floats:

@@ -1,30 +1,43 @@
 """The element-wise parts of a training step, each compiled into one pass."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .compiling import compiled, inlined
 
-ACTIVATIONS = ("silu", "sigmoid", "tanh", "relu", "elu", "gelu", "softplus")
 _BETA1, _BETA2, _EPSILON = 0.9, 0.999, 1e-8
 _CLIP = 4.0  # times the usual norm of the gradient
 _F = np.float32
 
 
 @compiled
-def gather(
-    inputs: Any, rows: Any, index: Any, columns: Any, out: Any, own: Any
-) -> None:
-    """Copy some columns of the (E, B) rows at ``index`` into ``out``, (E, d + 1, B)."""
+def gather_inputs(inputs: Any, index: Any, columns: Any, out: Any) -> None:
+    """Copy some columns of the (E, B) rows at ``index`` into ``out``, (E, B, d + 1)."""
     for e in range(index.shape[0]):
         for i in range(index.shape[1]):
-            own[e, i] = rows[np.uintp(index[e, i])]
-        for j in range(len(columns)):
-            column, line = np.uintp(columns[j]), out[e, j]
-            for i in range(index.shape[1]):
-                line[i] = inputs[np.uintp(index[e, i]), column]
+            row, line = inputs[index[e, i]], out[e, i]
+            if len(columns) == len(row):
+                for j in range(len(row)):
+                    line[j] = row[j]
+            else:
+                for j in range(len(columns)):
+                    line[j] = row[columns[j]]
+
+
+@compiled
+def gather_rows(rows: Any, offsets: Any, index: Any, out: Any) -> None:
+    """Copy the (E, B) rows at ``index``, and take any (E, n) offsets from their y."""
+    for e in range(index.shape[0]):
+        for i in range(index.shape[1]):
+            out[e, i] = rows[index[e, i]]
+            if len(offsets):
+                row, offset = out[e, i], offsets[e, index[e, i]]
+                row.low -= offset
+                row.high -= offset
+                row.above -= offset
 
 
 @inlined
@@ -44,16 +57,20 @@ def _sigmoid(x: Any) -> Any:
 
 
 @compiled
-def activate(kind: int, values: Any, out: Any) -> None:
-    """Write the activation of (E, m) values to ``out``, and leave its slope in them."""
+def _silu(values: Any, out: Any) -> None:
     for e in range(len(values)):
         x, h = values[e], out[e]
-        if kind == 0:
-            for i in range(len(x)):
-                s = _sigmoid(x[i])
-                h[i] = value = x[i] * s
-                x[i] = s + value * (_F(1) - s)
-        elif kind == 1:
+        for i in range(len(x)):
+            s = _sigmoid(x[i])
+            h[i] = value = x[i] * s
+            x[i] = s + value * (_F(1) - s)
+
+
+@compiled
+def _other(kind: int, values: Any, out: Any) -> None:
+    for e in range(len(values)):
+        x, h = values[e], out[e]
+        if kind == 1:
             for i in range(len(x)):
                 h[i] = s = _sigmoid(x[i])
                 x[i] = s * (_F(1) - s)
@@ -79,7 +96,16 @@ def activate(kind: int, values: Any, out: Any) -> None:
                 x[i] = _sigmoid(x[i])
 
 
-@compiled
+# Each writes the activation of (E, m) values to an array, and leaves its slope in them.
+# The default has a kernel of its own, so that a first fit need not compile the others.
+ACTIVATIONS = {"silu": _silu} | {
+    name: partial(_other, kind)
+    for kind, name in enumerate(
+        ["sigmoid", "tanh", "relu", "elu", "gelu", "softplus"], 1
+    )
+}
+
+
 def add_prior(
     theta: Any, gradient: Any, precision: Any, owners: Any, pulls: Any, width: int
 ) -> None:
@@ -90,37 +116,50 @@ def add_prior(
     ``pulls`` has the strength of the prior on each owner's norm.
     """
     norms = np.empty(len(pulls), _F)
+    _add_prior(theta, gradient, precision, owners, pulls, width, norms)
+
+
+@compiled
+def _add_prior(
+    theta: Any, gradient: Any, precision: Any, owners: Any, pulls: Any, width: int,
+    norms: Any,
+) -> None:  # fmt: skip
     for e in range(len(theta)):
         values, slopes = theta[e], gradient[e]
-        norms[:] = 0
+        for j in range(len(norms)):
+            norms[j] = 0
         for j in range(len(owners) if pulls[0] else 0):
             for k in range(j * width, (j + 1) * width):
                 norms[owners[j]] += values[k] * values[k]
         for j in range(len(owners) if pulls[0] else 0):
             pull = _F(pulls[owners[j]] / (math.sqrt(norms[owners[j]]) + 1e-3))
-            for k in range(j * width, (j + 1) * width):
+            for k in range(np.uintp(j * width), np.uintp((j + 1) * width)):
                 slopes[k] += pull * values[k]
         for k in range(len(values)):
             pulled = slopes[k] + precision[k] * values[k]
             slopes[k] = pulled if precision[k] < np.inf else _F(0)
 
 
-@compiled
 def adam(state: Any, gradient: Any, step: int, lr: float, share: float) -> None:
     """Take Adam's step number ``step``, and move the average by ``share``."""
     root = math.sqrt(1 - _BETA2**step)
-    rate, least = _F(lr * root / (1 - _BETA1**step)), _F(_EPSILON * root)
+    rate, seen = lr * root / (1 - _BETA1**step), 1 - _BETA2 ** (step - 1)
+    _adam(*state, gradient, _F(rate), _F(_EPSILON * root), seen, _F(share))
+
+
+@compiled
+def _adam(
+    thetas: Any, averages: Any, firsts: Any, seconds: Any, gradient: Any, rate: Any,
+    least: Any, seen: float, share: Any,
+) -> None:  # fmt: skip
     for e in range(len(gradient)):
-        theta = state[0, e]
-        average = state[1, e]
-        first = state[2, e]
-        second = state[3, e]
+        theta, average, first, second = thetas[e], averages[e], firsts[e], seconds[e]
         slopes, norm, usual, factor = gradient[e], _F(0), _F(0), _F(1)
         for k in range(len(slopes)):
             norm += slopes[k] * slopes[k]
             usual += second[k]
-        if step > 1:  # one wild row must not swamp the second moments and stall the run
-            most = _CLIP * math.sqrt(usual / (1 - _BETA2 ** (step - 1))) + _EPSILON
+        if seen:  # one wild row must not swamp the second moments and stall the run
+            most = _CLIP * math.sqrt(usual / seen) + _EPSILON
             factor = _F(min(most / math.sqrt(norm), 1.0))
         for k in range(len(slopes)):
             slope = slopes[k] * factor
@@ -130,4 +169,4 @@ def adam(state: Any, gradient: Any, step: int, lr: float, share: float) -> None:
             # Subnormal numbers would slow the matrix products on some processors.
             theta[k] = _F(0) if abs(moved) < _F(1e-15) else moved
         for k in range(len(slopes)):
-            average[k] += _F(share) * (theta[k] - average[k])
+            average[k] += share * (theta[k] - average[k])

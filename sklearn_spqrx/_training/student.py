@@ -7,13 +7,13 @@ form for censored rows.
 import math
 from typing import Any
 
-from .compiling import compiled
+from .compiling import called, compiled
 
 LEAST_MASS = 1e-15
 MOST_STRETCH = 12.0  # of the log-scale, either way
 
 
-@compiled
+@called
 def _at(t: float) -> tuple[float, float, float]:
     """Return P(T > t), the density, and t times the density."""
     if abs(t) > 1e30:
@@ -24,7 +24,7 @@ def _at(t: float) -> tuple[float, float, float]:
     return beyond if t > 0 else 1 - beyond, density, t * density
 
 
-@compiled
+@called
 def _interval(low: float, high: float) -> tuple[float, float, float]:
     """Return -log P(low < T < high), and its derivatives in the shift and log-scale."""
     sign = 1.0 if low > -high else -1.0
