@@ -108,7 +108,7 @@ class SplineDistribution(Distribution):
     def _coefficients(self, j: Rows, rows: Rows) -> tuple[Floats, Floats, Floats]:
         first = rows * self._weights.shape[1] + j
         flat, table, scale = self._weights.reshape(-1), self._table, self._scale[rows]
-        w0, w1, w2 = (flat[first + r] * scale for r in range(3))
+        w0, w1, w2 = (flat[r:][first] * scale for r in range(3))
         return (
             w0 * table[0, 1][j] + w1 * table[1, 1][j],
             w1 * table[1, 2][j],
@@ -121,7 +121,8 @@ class SplineDistribution(Distribution):
         width = self._width[j]
         t = (inside - self.knots[j]) / width
         d = self._coefficients(j, rows)
-        cdf = np.minimum(self._knot_cdf[rows, j] + bezier_mass(*d, t), 1.0)
+        below = self._knot_cdf.reshape(-1)[rows * len(self._width) + j]
+        cdf = np.minimum(below + bezier_mass(*d, t), 1.0)
         pdf = bezier_density(*d, t) / width
         return np.where(y < self.knots[-1], cdf, 1.0), np.where(y == inside, pdf, 0.0)
 
@@ -143,14 +144,15 @@ class SplineDistribution(Distribution):
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
         n_intervals = len(self._width)
         knot_cdf, first = self._knot_cdf.reshape(-1), rows * n_intervals
-        j = np.zeros(len(p), dtype=np.intp)
-        for bit in reversed(range((n_intervals - 1).bit_length())):
-            probe = np.minimum(j + (1 << bit), n_intervals - 1)
-            j = np.where(knot_cdf[first + probe] < p, probe, j)
+        at, left = first.copy(), n_intervals
+        while half := left // 2:  # a bisection without branches or bounds
+            at += half * (knot_cdf[half:][at] < p)
+            left -= half
+        j = at - first
 
         d0, d1, d2 = self._coefficients(j, rows)
         total = (d0 + d1 + d2) / 3
-        mass = np.minimum(p - knot_cdf[first + j], total)
+        mass = np.minimum(p - knot_cdf[at], total)
         # The root for a density that is linear, with the same mass and tilt.
         share = np.fmin(mass / total, 1.0)
         tilt = np.clip((d2 - d0) / (2 * total), -1, 1)
