@@ -34,12 +34,17 @@ def _as_numbers(X: pd.DataFrame, train: Any) -> Any:
     return np.hstack([X.fillna(X.iloc[train].median()).fillna(0), gaps])
 
 
-def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] | None:
-    """Return the mean pinball loss and the fit's time; None if the method cannot."""
-    frame = pd.read_csv(folder / name)
+def load(path: Path, seed: int) -> tuple[Any, ...]:
+    """Return X, y, and the training and test rows."""
+    frame = pd.read_csv(path)
     X, y = frame.iloc[:, :-1], frame.iloc[:, -1].to_numpy(float)
     order = np.random.default_rng(seed).permutation(len(y))
-    train, test = np.split(order, [min(int(0.6 * len(y)), _MOST_ROWS)])
+    return X, y, *np.split(order, [min(int(0.6 * len(y)), _MOST_ROWS)])
+
+
+def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] | None:
+    """Return the mean pinball loss and the fit's time; None if the method cannot."""
+    X, y, train, test = load(folder / name, seed)
     build, reads_table, needs_positive = METHODS[method]
     if needs_positive and y.min() <= 0:
         return None

@@ -1,0 +1,109 @@
+"""The time of a fit beside that of an earlier commit, in turns within one run.
+
+Run it in a git clone, on an idle machine. Each fit has a new process and one thread.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import csv_tables
+import harness
+import joblib
+import numpy as np
+import public_data
+
+ROOT = Path(__file__).parents[1]
+# A small fit comes first, which compiles the kernels or loads them.
+FIT = """
+import json, time, warnings, joblib, numpy
+import torch, skorch, numba
+from sklearn_spqrx import SPQRxRegressor
+
+def timed(X, y):
+    start = time.process_time()
+    return SPQRxRegressor(random_state=0).fit(X, y), time.process_time() - start
+
+warnings.simplefilter("ignore")
+rng = numpy.random.default_rng(0)
+small = rng.random((300, 3)), rng.lognormal(size=300)
+found = [[timed(*small)[1] - timed(*small)[1], None]]
+for X, y, *test in joblib.load("sets"):
+    try:
+        model, seconds = timed(X, y)
+        found.append([seconds, -model.score(*test)])
+    except ValueError:
+        found.append(None)
+print(json.dumps(found))
+"""
+
+
+def measure(source: Path, folder: Path, sets: list[Any]) -> list[Any]:
+    """Return seconds and test NLL for the kernels and each set; None if refused."""
+    joblib.dump(sets, folder / "sets")
+    own = {"PYTHONPATH": source, "NUMBA_CACHE_DIR": folder / "kernels"}
+    environment = os.environ | {name: str(path) for name, path in own.items()}
+    command = [sys.executable, "-c", FIT]
+    return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
+
+
+def uci(options: Any) -> dict[str, Any]:
+    sets = {}
+    for name in ("power", "protein"):
+        X, y, test = public_data.uci(name, 0, options.data_home)
+        train = np.setdiff1d(np.arange(len(y)), test)
+        sets[name] = X[train], y[train], X[test], y[test]
+    return sets
+
+
+def tables(options: Any) -> dict[str, Any]:
+    sets = {}
+    for path in sorted(options.tables.glob("*.csv*")) if options.tables else []:
+        X, y, train, test = csv_tables.load(path, 0)
+        sets[path.name.split(".")[0]] = X.iloc[train], y[train], X.iloc[test], y[test]
+    return sets
+
+
+def _row(name: str, now: Any, then: Any) -> list[str]:
+    ratio = f"{now[0] / then[0]:.2f}" if now and then else "refused"
+    seconds = [f"{own[0]:.3g}" if own else "" for own in (now, then)]
+    nll = [f"{own[1]:.3f}" if own and own[1] else "" for own in (now, then)]
+    return [name, *seconds, ratio, *nll]
+
+
+def main() -> None:
+    sections = {"uci": uci, "tables": tables}
+    parser = harness.parser(__doc__, sections)
+    parser.add_argument("--commit", default="d882b8d")
+    parser.add_argument("--tables", type=Path, help="folder of CSV files with y last")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, earlier = Path(scratch), Path(scratch) / "earlier"
+        earlier.mkdir()
+        archive = ["git", "-C", ROOT, "archive", options.commit, "sklearn_spqrx"]
+        subprocess.run(
+            ["tar", "-xC", earlier], input=subprocess.check_output(archive), check=True
+        )
+
+        def both(sets: list[Any]) -> list[Any]:
+            found = (measure(source, folder, sets) for source in (ROOT, earlier))
+            return list(zip(*found, strict=True))
+
+        rows = [_row("Compiling", *both([])[0])]
+        for section in options.sections:
+            sets = sections[section](options)
+            pairs = {name: both([own])[1] for name, own in sets.items()}
+            rows += [_row(name, *pair) for name, pair in pairs.items()]
+            if logs := [np.log(a[0] / b[0]) for a, b in pairs.values() if a and b]:
+                mean = f"{np.exp(np.mean(logs)):.2f}"
+                rows.append([f"*{section}: geometric mean*", "", "", mean, "", ""])
+    header = ["Seconds", f"At {options.commit}", "Ratio", "NLL", f"At {options.commit}"]
+    harness.print_table(["Fit", *header], rows)
+
+
+if __name__ == "__main__":
+    main()
