@@ -3,6 +3,7 @@
 Run it in a git clone, on an idle machine. Each fit has a new process and one thread.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -61,8 +62,10 @@ def uci(options: Any) -> dict[str, Any]:
 
 
 def tables(options: Any) -> dict[str, Any]:
-    sets = {}
-    for path in sorted(options.tables.glob("*.csv*")) if options.tables else []:
+    sets, paths = {}, sorted(options.tables.glob("*.csv*")) if options.tables else []
+    if not paths:
+        print("Leaving out the tables: --tables names no folder with CSV files.\n")
+    for path in paths:
         X, y, train, test = csv_tables.load(path, 0)
         sets[path.name.split(".")[0]] = X.iloc[train], y[train], X.iloc[test], y[test]
     return sets
@@ -77,7 +80,9 @@ def _row(name: str, now: Any, then: Any) -> list[str]:
 
 def main() -> None:
     sections = {"uci": uci, "tables": tables}
-    parser = harness.parser(__doc__, sections)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sections", nargs="+", choices=sections, default=[*sections])
+    parser.add_argument("--data-home", type=Path, help="folder of the public data")
     parser.add_argument("--commit", default="d882b8d")
     parser.add_argument("--tables", type=Path, help="folder of CSV files with y last")
     options = parser.parse_args()
