@@ -405,7 +405,7 @@ def _network_losses(
     tail: Any, table: Any, nodes: Any, scratch: Any, losses: Any, by_raw: Any,
 ) -> None:  # fmt: skip
     """Write one network's losses, and their derivatives in the shares, atoms and xi."""
-    _, atoms, shapes, n_tails = places
+    atoms, shapes, n_tails = places
     p_a, p_b, xi_low, xi_high, xi_l1, penalty, truncated, steepest, least = tail
     levels = p_a, p_b, math.log((1 - p_a) / (1 - p_b)), least
     K, B = shares.shape
@@ -478,8 +478,7 @@ def density_losses(
     """Write the losses of (E, B) rows, and the derivatives of each network's mean.
 
     ``raw`` is (E, n_outputs, B), and so is ``by_raw`` unless it is empty; it begins at
-    0. ``places`` has the first output of the bump, the atoms and xi, and the number of
-    tails.
+    0. ``places`` has the first output of the atoms and of xi, and the number of tails.
     """
     for e in range(len(raw)):
         _network_losses(

@@ -99,9 +99,8 @@ class DensityLoss(Criterion):
         self.knots, self.outputs, self.tail = np.array(knots), outputs, tail
         own = tail or Tail(Blend(0.5, 0.9, 5, 5))
         table, nodes, share = _ramp_tables(own.blend.c1, own.blend.c2)
-        places = outputs.bump.start, outputs.atoms.start, outputs.xi.start
-        spline = self.knots, interval_table(knots) @ _TO_POWERS
-        fixed = *spline, (*places, outputs.n_tails if tail else 0), MIXTURE_FLOOR
+        places = outputs.atoms.start, outputs.xi.start, outputs.n_tails if tail else 0
+        fixed = self.knots, interval_table(knots) @ _TO_POWERS, places, MIXTURE_FLOOR
         levels = own.blend.p_a, own.blend.p_b, *outputs.xi_range
         limits = own.truncated, own.steepest, LEAST_TEMPERED
         self.arguments = [

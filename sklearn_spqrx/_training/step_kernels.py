@@ -15,7 +15,10 @@ _F = np.float32
 
 @compiled
 def gather_inputs(inputs: Any, index: Any, columns: Any, out: Any) -> None:
-    """Copy some columns of the (E, B) rows at ``index`` into ``out``, (E, B, d + 1)."""
+    """Copy some columns of the (E, B) rows at ``index`` into ``out``, (E, B, d + 1).
+
+    ``columns`` must increase, so that all of them are the row as it stands.
+    """
     for e in range(index.shape[0]):
         for i in range(index.shape[1]):
             row, line = inputs[index[e, i]], out[e, i]
