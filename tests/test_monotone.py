@@ -55,11 +55,8 @@ def assert_monotone(dist_of, X, signs):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    ("option", "kind"),
-    [(option, SPQRxRegressor) for option in OPTIONS]
-    + [(option, SPQRRegressor) for option in ("plain", "signed", "zeros")],
-)
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
 def test_no_quantile_goes_against_a_constraint(option, kind):
     rng = np.random.default_rng(list(f"{option}{kind.__name__}".encode()))
     X, a = table(rng, 300), rng.normal(size=4)
@@ -73,6 +70,7 @@ def test_no_quantile_goes_against_a_constraint(option, kind):
         y = np.where(y < 0.7, 0, np.where(y < 1, 1, y))
     elif option == "censored":
         y = censored_target(np.minimum(y, 2), np.where(y > 2, np.inf, y))
+    kind = SPQRxRegressor if option == "two tails" else kind
     model = quick(kind, monotonic_cst=signs, **OPTIONS[option])
     model.fit(X, y, groups=np.arange(300) // 3 if rng.random() < 0.5 else None)
     assert_monotone(model.predict_distribution, X, signs)

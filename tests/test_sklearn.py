@@ -47,8 +47,10 @@ def test_estimator_checks(estimator, check):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
     grid = {f"spqrxregressor__{name}": values for name, values in GRID.items()}
-    pipeline = make_pipeline(StandardScaler(), quick(max_epochs=5, location_scale=None))
-    search = GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(*small)
+    pipeline = make_pipeline(StandardScaler(), quick(max_epochs=5))
+    search = GridSearchCV(pipeline, grid, cv=2, n_jobs=2, error_score="raise").fit(
+        *small
+    )
     scores = np.array([search.cv_results_[f"split{i}_test_score"] for i in range(2)])
     assert np.isfinite(scores).all()
     cube = scores.mean(axis=0).reshape([2] * len(GRID))
