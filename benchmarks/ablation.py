@@ -46,6 +46,8 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "plain density": (spline, {"_FORMS": ["scale", "both"]}),
     "few rows": (rules, {"PLAIN_ROWS": 0}),
     "ladder": (spline, {"ladder": lambda *args: settings.ladder(*args)[:1]}),
+    "pieces": (Bulks, {"embed": lambda self, best: best}),
+    "going on": (rules, {"LONG_RUN": np.inf}),
     "unused columns": (Bulks, {"_eased": lambda self, sample, *_: sample}),
     "emphasis": (rules, {"EMPHASIS": 1.0}),
     "reshaped": (rules, {"RESHAPED": 0.0}),

@@ -1,4 +1,5 @@
 import os
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -46,3 +47,22 @@ def small():
 @pytest.fixture(scope="session")
 def fitted(small):
     return SPQRxRegressor(random_state=0).fit(*small)
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """Each net that is trained, with the thread that trains it."""
+    from sklearn_spqrx._training.net import StackedNet
+
+    found, fit = [], StackedNet.partial_fit
+
+    def recorded(net, stack):
+        net.stack, net.thread = stack, threading.get_ident()
+        net.kind = type(net.criterion_).__name__.removesuffix("Loss")
+        if getattr(net.criterion_, "tail", None):
+            net.kind = "Tail"
+        found.append(net)
+        return fit(net, stack)
+
+    monkeypatch.setattr(StackedNet, "partial_fit", recorded)
+    return found

@@ -18,7 +18,7 @@ from sklearn_spqrx import (
     censored_target,
     metrics,
 )
-from sklearn_spqrx._inputs.ties import without_noise
+from sklearn_spqrx._inputs.ties import spread_ties, without_noise
 
 
 def test_noise_in_the_last_digits_is_removed_and_real_steps_stay():
@@ -211,3 +211,10 @@ def test_resamples_keep_a_pile_whose_share_is_also_a_listed_amount(losses):
     boot = BootstrapRegressor(model, n_resamples=2, random_state=0).fit(*losses)
     for own in boot.estimators_:
         assert_allclose(own.predict_distribution(X).pdf(X["sum"]), 0.06, atol=0.03)
+
+
+def test_ties_fill_their_rounding_cell_but_not_a_lone_gap():
+    y = np.append(np.zeros(500), np.repeat(np.arange(70.0, 100), 50))
+    moved = np.abs(spread_ties(y, np.random.default_rng(0), 0, np.inf) - y)
+    assert 0.45 < moved[y == 0].max() <= 0.5
+    assert 0.45 < moved[y > 0].max() <= 0.5

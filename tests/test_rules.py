@@ -12,32 +12,15 @@ import pytest
 from helpers import quick
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import clone
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, datasets
 from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._selection import rules, search
 from sklearn_spqrx._selection.evidence import HeldOut, pick, unbeaten
 from sklearn_spqrx._selection.marginal import _Smoothed
-from sklearn_spqrx._training.net import StackedNet
 
 METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text("utf-8")
-
-
-@pytest.fixture
-def runs(monkeypatch):
-    """Each net that is trained, with the thread that trains it."""
-    found, fit = [], StackedNet.partial_fit
-
-    def recorded(net, stack):
-        net.stack, net.thread = stack, threading.get_ident()
-        net.kind = type(net.criterion_).__name__.removesuffix("Loss")
-        if getattr(net.criterion_, "tail", None):
-            net.kind = "Tail"
-        found.append(net)
-        return fit(net, stack)
-
-    monkeypatch.setattr(StackedNet, "partial_fit", recorded)
-    return found
 
 
 def sharp(n=400, noise=0.02, seed=0):
@@ -192,3 +175,15 @@ def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():
     assert dist.xi[1] < dist.xi[0] - 0.2
     assert np.isfinite(dist.mean()).all()
     assert np.isfinite(model.predict_distribution(X).logpdf(y)).all()
+
+
+def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 30))
+    y = np.abs(X[:, 0]) + 0.5 * rng.normal(size=2000)
+    model = SPQRRegressor(location_scale=None, alpha=0, n_h=32, batch_size=50)
+    early = clone(model.set_params(random_state=0, learning_rate=0.002)).fit(X, y)
+    patience = runs[0].options.patience
+    model.set_params(patience=patience).fit(X, y)
+    assert early.n_iter_ <= model.n_iter_ - patience / 3
+    assert_array_equal(early.predict(X), model.predict(X))

@@ -112,6 +112,7 @@ def training_options(
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
         patience=integer("patience", automatic=patient * patience),
+        is_impatient=is_auto(params["patience"]) and not published,
         finishing_patience=integer(
             "patience", automatic=max(patience // rules.FINISHING, 1)
         ),

@@ -141,7 +141,8 @@ class SplineRegressor(NeuralRegressor):
         forms, widened = self._forms(), encoding.runs.widened if encoding.runs else 1.0
         if encoding.runs and "both" in forms:  # the others have no trend, and no doubt
             forms = ["both"]
-        plan = Plan(rungs, forms, knots, *of_y, widened)
+        numbers = encoding.numbers if len(rungs) > 1 else []
+        plan = Plan(rungs, forms, knots, *of_y, widened, numbers)
         return self._plan_tail(plan, data, y, encoding)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:

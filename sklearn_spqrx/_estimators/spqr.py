@@ -65,7 +65,8 @@ class SPQRRegressor(SplineRegressor):
         Which of m and s follow x. With None the spline describes y itself.
     alpha : float or "auto", default="auto"
         Multiplies the priors of the "tuned" recipe. Larger is smoother in x. "auto"
-        starts at 1, and tries 0.2, 0.04 and 0.01 for as long as that helps.
+        starts at 1, and tries 0.2, 0.04 and 0.01 for as long as that helps. It then
+        tries a piecewise-linear embedding of each number, for steps and kinks.
     K : int or "auto", default="auto"
         Number of basis functions, from 3 to 1,000. "auto" is 35 at 1,000 rows,
         and at most 48.
@@ -97,8 +98,8 @@ class SPQRRegressor(SplineRegressor):
     patience : int or "auto", default="auto"
         Epochs without a better validation loss after which a run stops and its best
         parameters are restored. Gains below 0.001 (0.0001 if "published") do not
-        count. "auto" shrinks as epochs get longer. For "published" it is 20, and 5 in
-        pretraining.
+        count. "auto" shrinks as epochs get longer, and runs out sooner while the loss
+        rises. For "published" it is 20, and 5 in pretraining.
     validation_fraction : float, default=0.2
         Share of the rows, or of the groups, that each network holds out.
     device : str or torch.device, default="cpu"

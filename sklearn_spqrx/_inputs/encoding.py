@@ -73,6 +73,17 @@ class Encoding:
         pairs = zip(self.features, np.cumsum(self.widths).tolist(), strict=True)
         return [end - 1 for feature, end in pairs if isinstance(feature, Effects)]
 
+    @property
+    def numbers(self) -> list[int]:
+        """The position of one input for each column of plain numbers."""
+        ends = np.cumsum(self.widths).tolist()
+        found = {
+            own.column: end - 1
+            for own, end in zip(self.features, ends, strict=True)
+            if type(own) is Standardised and self.schema.kinds[own.column] == "number"
+        }
+        return list(found.values())
+
     def hiding(self, columns: Collection[int]) -> "Encoding":
         """Return this with the values of these columns as direct features only."""
         seen, direct = list[Feature](), list(self.direct)

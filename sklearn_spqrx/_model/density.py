@@ -122,6 +122,8 @@ class Choices:
     placement_emphasis: Floats | None = None  # see `Sample`
     density_emphasis: Floats | None = None
     steepest: float = math.inf
+    pieces: str | None = None  # whose networks read them: "placement" or "density"
+    went_on: bool = False  # ... and whether those were first trained without
 
 
 @dataclass(frozen=True)

@@ -37,11 +37,40 @@ ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
 
 
 @dataclass(frozen=True)
+class Pieces:
+    """A piecewise-linear embedding, from which a network learns steps and kinks.
+
+    Each piece is a line in one of the ``inputs``, which levels off at both its ends.
+    The rows of ``lines`` are the slopes, intercepts, least and greatest values.
+    """
+
+    inputs: NDArray[np.intp]
+    lines: NDArray[np.float32]
+
+    def __call__(self, values: NDArray[Any]) -> Floats:
+        """Map (d, n) inputs to (m, n) pieces."""
+        slope, intercept, low, high = self.lines[..., None]
+        return np.clip(values[self.inputs] * slope + intercept, low, high)
+
+
+NO_PIECES = Pieces(np.zeros(0, np.intp), np.zeros((4, 0), np.float32))
+
+
+@dataclass(frozen=True)
 class Branch:
-    """E perceptrons on some inputs: by turns (E, m, k) and (E, 1, k) arrays."""
+    """E perceptrons: by turns (E, m, k) and (E, 1, k) arrays.
+
+    The first layer reads some inputs, and then the pieces.
+    """
 
     inputs: list[int]
     layers: list[NDArray[np.float32]]
+    pieces: Pieces = NO_PIECES
+
+    @property
+    def sources(self) -> NDArray[np.intp]:
+        """The input behind each row of the first layer."""
+        return np.append(self.inputs, self.pieces.inputs).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -68,7 +97,7 @@ class Networks:
         *others, last = self.branches
         bias = last.layers[-1].copy()
         bias[..., -len(shifts) :] += shifts
-        changed = Branch(last.inputs, [*last.layers[:-1], bias])
+        changed = replace(last, layers=[*last.layers[:-1], bias])
         return replace(self, branches=[*others, changed])
 
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:
@@ -77,6 +106,8 @@ class Networks:
         for branch in self.branches:
             whole = len(branch.inputs) == inputs.shape[1]
             values = inputs.T if whole else inputs.T[branch.inputs]
+            if len(branch.pieces.inputs):
+                values = np.vstack([values, branch.pieces(inputs.T)])
             for i in range(0, len(branch.layers), 2):
                 if i:
                     values = ACTIVATIONS[self.activation](values)

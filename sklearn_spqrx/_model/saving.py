@@ -32,7 +32,7 @@ _RECORDS: dict[str, Any] = {
         *(features.Standardised, features.Scores, features.Waves, features.Gap),
         *(features.Cycle, features.Indicators, features.Effects, features.Rank),
         *(folds.Runs, monotone.Ramp, monotone.Monotone),
-        *(network.Branch, network.Networks, outputs.Outputs),
+        *(network.Pieces, network.Branch, network.Networks, outputs.Outputs),
         *(location_scale.Window, location_scale.Squares, location_scale.Link),
         *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),
     )

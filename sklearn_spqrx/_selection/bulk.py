@@ -9,11 +9,13 @@ import numpy as np
 
 from .._inputs.summaries import effective_rows
 from .._model.density import Choices
+from .._model.network import Pieces
 from .._training.density import DensityFit, fit_density
 from .._training.settings import NO_HURDLE, Hurdle, Sample, Trained
 from . import location_scale, rules
 from .evidence import HeldOut, pick
 from .location_scale import LocationScaleFit
+from .pieces import pieces_of
 from .plan import Plan
 from .standardisation import Standardisation
 from .tail import first_tail
@@ -26,6 +28,7 @@ class Bulk:
     scaling: Standardisation
     fit: DensityFit
     rung: int
+    went_on: bool = False  # see `Choices`
 
     @property
     def trained(self) -> Trained:
@@ -61,6 +64,8 @@ class Bulk:
     def choices(self) -> Choices:
         """What was chosen, but for the level of the blend."""
         placed, tail = self.scaling.fit, self.fit.tail
+        runs = zip(["density", "placement"], reversed(self.runs), strict=False)
+        rough = [x for x, run in runs if len(run.networks.branches[0].pieces.inputs)]
         return Choices(
             self.scaling.form,
             on_logs=placed is not None and placed.origin is not None,
@@ -71,12 +76,14 @@ class Bulk:
             placement_emphasis=placed.sample.emphasis if placed else None,
             density_emphasis=self.fit.problem.sample.emphasis,
             steepest=tail.steepest if tail else np.inf,
+            pieces=rough[0] if rough else None,
+            went_on=self.went_on,
         )
 
 
 def hurdle_of(gain: float, epochs_below: int = 0) -> Hurdle:
     """Return what a run has to gain. What was slow a rung below is slow again."""
-    epochs = max(int(epochs_below * rules.SHARE_OF_EPOCHS), rules.LEAST_EPOCHS)
+    epochs = int(epochs_below * rules.SHARE_OF_EPOCHS)
     return Hurdle(gain, epochs, rules.LEAST_STEPS, rules.HOPE)
 
 
@@ -95,6 +102,10 @@ class Bulks:
 
     sample: Sample
     plan: Plan
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return pieces_of(self.sample.inputs, self.plan.numbers)
 
     def trends(self) -> list[Callable[[], Standardisation]]:
         """Return a task for the linear trend of y, and of its log if y has a floor."""
@@ -129,12 +140,17 @@ class Bulks:
         return self._in_best_form(trend.fit.with_networks(self.plan.rungs, 0, hurdle))
 
     def _density(
-        self, scaling: Standardisation, rung: int, hurdle: Hurdle, sample: Sample
+        self,
+        scaling: Standardisation,
+        rung: int,
+        hurdle: Hurdle,
+        sample: Sample,
+        earlier: Trained | None = None,
     ) -> Bulk:
         plan, options = self.plan, self.plan.rungs[rung]
         problem = replace(scaling.whole.problem, sample=sample)
         first = replace(options, **plan.pretraining) if plan.pretrain else options
-        fit = fit_density(problem, first, *first_tail(plan), hurdle=hurdle)
+        fit = fit_density(problem, first, *first_tail(plan), earlier, hurdle)
         return Bulk(scaling, replace(fit, options=options), rung)
 
     def density(self, scaling: Standardisation, rival: float) -> Bulk:
@@ -178,16 +194,61 @@ class Bulks:
                 break
         return best
 
+    def _with_pieces(
+        self, fit: LocationScaleFit, hurdle: Hurdle, earlier: Trained | None
+    ) -> LocationScaleFit:
+        fit = replace(fit, sample=replace(fit.sample, pieces=self.pieces))
+        return fit.with_networks(self.plan.rungs, fit.rung, hurdle, earlier)
+
+    def embed(self, best: Bulk) -> Bulk:
+        """Try the networks that learnt most again, with `Pieces` of each number.
+
+        New networks make more of them. But a long run has found a fine smooth surface,
+        from which the pieces would distract new ones, so it goes on instead.
+        """
+        trained, placed = max(best.runs, key=lambda run: run.gain), best.scaling.fit
+        if not (trained.gain > rules.LEAST_GAIN and len(self.pieces.inputs)):
+            return best
+        epochs, sample = len(trained.history), best.fit.problem.sample
+        earlier, hurdle = None, hurdle_of(trained.gain, epochs)
+        if trained.steps > rules.LONG_RUN:
+            earlier = trained
+            hurdle = hurdle_of(rules.LEAST_GAIN, int(epochs * rules.SHARE_OF_EPOCHS))
+        if placed is None or trained is best.trained:
+            sample = replace(sample, pieces=self.pieces)
+            rough = self._density(best.scaling, best.rung, hurdle, sample, earlier)
+        else:
+            fit = self._with_pieces(placed, hurdle, earlier)
+            scaling = replace(best.scaling, fit=fit)
+            if pick([best.scaling, scaling]) is best.scaling:
+                return best
+            sample = replace(scaling.whole.problem.sample, emphasis=sample.emphasis)
+            rough = self._density(scaling, best.rung, NO_HURDLE, sample)
+        return pick([best, replace(rough, went_on=earlier is not None)])
+
     def repeat(self, choices: Choices, plain: Standardisation) -> Bulk:
         """Fit what an earlier search chose, with its priors."""
         scaling, plan = plain, self.plan
+
+        def prepared(sample: Sample, emphasis: Any, run: str) -> Sample:
+            sample, at_once = _emphasised(sample, emphasis), not choices.went_on
+            is_rough = choices.pieces == run and at_once
+            return replace(sample, pieces=self.pieces) if is_rough else sample
+
         if choices.form:
             trend = self.trends()[-1 if choices.on_logs else 0]().fit
             assert trend
-            sample = _emphasised(trend.sample, choices.placement_emphasis)
+            sample = prepared(trend.sample, choices.placement_emphasis, "placement")
             fit = replace(trend, sample=sample).with_networks(
                 plan.rungs, choices.placement_rung, NO_HURDLE
             )
+            if choices.went_on and choices.pieces == "placement":
+                fit = self._with_pieces(fit, NO_HURDLE, fit.trained)
             scaling = Standardisation(self.sample, plan, choices.form, fit)
-        sample = _emphasised(scaling.whole.problem.sample, choices.density_emphasis)
-        return self._density(scaling, choices.density_rung, NO_HURDLE, sample)
+        sample = scaling.whole.problem.sample
+        sample = prepared(sample, choices.density_emphasis, "density")
+        train = partial(self._density, scaling, choices.density_rung, NO_HURDLE)
+        bulk = train(sample)
+        if choices.went_on and choices.pieces == "density":
+            return train(replace(sample, pieces=self.pieces), bulk.trained)
+        return bulk

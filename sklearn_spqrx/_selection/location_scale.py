@@ -45,9 +45,13 @@ class LocationScaleFit:
     own_folds: Rows | None = None  # whose trend each network goes with, if one
 
     def with_networks(
-        self, rungs: list[Options], rung: int, hurdle: Hurdle
+        self,
+        rungs: list[Options],
+        rung: int,
+        hurdle: Hurdle,
+        earlier: Trained | None = None,
     ) -> "LocationScaleFit":
-        """Train networks, afresh, for the rest of the centre and for the spread."""
+        """Train networks for the rest of the centre and for the spread."""
         sample, trend = self.sample, self.trend
         # The folds' trends differ, and a mix of them would be noise that no network can
         # fit. So each takes one fold's trend from all of its rows, provided that the
@@ -55,7 +59,7 @@ class LocationScaleFit:
         own = sample.own_folds(rungs[rung])
         is_even = not np.ptp(np.bincount(own, minlength=sample.folds.count))
         offset = replace(sample, offsets=trend.by_fold[own]) if is_even else sample
-        trained = fit_centre_and_spread(offset, rungs[rung], hurdle)
+        trained = fit_centre_and_spread(offset, rungs[rung], hurdle, earlier)
         shift, stretch = trained.outputs(sample.inputs, np.arange(len(sample.rows))).T
         if is_even:  # 0, unless a network holds out rows of another fold
             shift = shift + trend.by_fold[own[trained.member], np.arange(len(shift))]

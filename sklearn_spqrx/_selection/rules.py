@@ -24,17 +24,18 @@ REACH = 0.25
 USED = 0.2
 # The density's penalty on a column that the location or scale uses, over the others'.
 EMPHASIS = 0.1
+# Networks that took more steps go on with pieces of each number; others begin anew.
+LONG_RUN = 1000
 
 # A density without a location and scale is tried with so many rows. With fewer, its
 # networks learn half of a trend, and the comparison is too noisy to show it.
 PLAIN_ROWS = 200
 
 # A run is given up if it would still lose after this many more gains like that of its
-# last half. Before that it gets so many steps and epochs, and on a higher rung this
-# share of the epochs that the rung below took.
+# last half. Before that it gets so many steps, and on a higher rung this share of the
+# epochs that the rung below took.
 HOPE = 4
 LEAST_STEPS = 120
-LEAST_EPOCHS = 4
 SHARE_OF_EPOCHS = 1 / 3
 
 # A blend level is a candidate with so many independent, uncensored rows above it.

@@ -37,6 +37,7 @@ def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
         finalists.insert(int(placed.has_learnt), placed)
     rival = min(finalist.loss for finalist in finalists)
     best = pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
+    best = bulks.embed(best)
     if not plan.chooses_tail or best.trained.diverged:
         best = _with_given_tail(best)
         return best, best.choices

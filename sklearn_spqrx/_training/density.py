@@ -110,17 +110,17 @@ def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[La
         heads.append(Head(np.eye(outputs.n_atoms), start[:, outputs.atoms], decay))
     every = range(problem.sample.inputs.shape[1])
     if not outputs.n_tails:
-        return [Layout(every, heads)]
+        return [Layout(every, heads, sample.pieces)]
 
     xi = xi_head(recipe, outputs.xi_range, outputs.n_tails, pace=2.5)
     xi = xi._replace(start=shape.start)
     if shape.freedom != "varying":
         xi = xi._replace(decay=math.inf)
     if problem.xi_inputs is None:
-        return [Layout(every, [*heads, xi])]
+        return [Layout(every, [*heads, xi], sample.pieces)]
     return [
-        Layout(every, heads),
-        Layout(problem.xi_inputs, [xi], shape.freedom != "varying"),
+        Layout(every, heads, sample.pieces),
+        Layout(problem.xi_inputs, [xi], asleep=shape.freedom != "varying"),
     ]
 
 

@@ -125,10 +125,9 @@ def train(
         context.enter_context(isolated(options.device))
         context.enter_context(np.errstate(all="ignore"))  # `Restart` sees to it
         stack = Stack(sample, options)
-        theta = None
         if earlier:
-            theta, stack.rng = earlier.theta, deepcopy(earlier.rng)
-        module = StackedNetwork(options, layouts, sample, stack.rng, theta)
+            stack.rng = deepcopy(earlier.rng)
+        module = StackedNetwork(options, layouts, sample, stack.rng, earlier)
         net = StackedNet(
             module,
             criterion,
@@ -151,9 +150,10 @@ def train(
         return Trained(
             module.export(),
             (earlier.history if earlier else []) + history,
+            net.optimizer_.steps,
             keep_best.settled_,
             restart.gave_up or lost,
-            keep_best.start_ - keep_best.best_,
+            (earlier.gain if earlier else 0.0) + keep_best.start_ - keep_best.best_,
             theta,
             stack.rng,
             stack.member,

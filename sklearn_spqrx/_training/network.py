@@ -13,10 +13,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from .._inputs.summaries import some_rows
-from .._model.network import Branch, Networks
+from .._model.network import NO_PIECES, Branch, Networks, Pieces
 from ..distributions._numerics import Floats
 from . import step_kernels
-from .settings import Options, Sample
+from .settings import Options, Sample, Trained
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "elu": functional.elu,
@@ -48,14 +48,14 @@ class Layout:
 
     inputs: Sequence[int]
     heads: list[Head]
-    asleep: bool = (
-        False  # its hidden layers wait, where their prior would wipe them out
-    )
+    pieces: Pieces = NO_PIECES
+    asleep: bool = False  # its hidden layers wait, or their prior would wipe them out
 
     def shapes(self, options: Options) -> list[tuple[int, int]]:
         """Return the shape of each layer: a matrix, with its bias as the last row."""
         hidden = [options.n_h] * options.n_layers if self.inputs else []
-        widths = [len(self.inputs), *hidden, sum(len(h.mix) for h in self.heads)]
+        first = len(self.inputs) + len(self.pieces.inputs)
+        widths = [first, *hidden, sum(len(h.mix) for h in self.heads)]
         return [(n_in + 1, n_out) for n_in, n_out in pairwise(widths)]
 
     def per_output(self, name: str) -> Floats:
@@ -108,15 +108,16 @@ class StackedNetwork(torch.nn.Module):
         layouts: list[Layout],
         sample: Sample,
         rng: np.random.Generator,
-        theta: Floats | None = None,
+        earlier: Trained | None = None,
     ) -> None:
         super().__init__()
-        self.options, self.layouts, self.owners = (
-            options,
-            layouts,
-            np.array(sample.owners),
-        )
-        if theta is None:
+        self.options, self.layouts, pieces = options, layouts, layouts[0].pieces
+        self.owners = np.append(sample.owners, sample.owners[pieces.inputs])
+        if earlier:  # new pieces begin without weight, so the outputs are as they were
+            known = len(earlier.networks.branches[0].sources)
+            places = [known * options.n_h] * (len(self.owners) - known) * options.n_h
+            theta = np.insert(earlier.theta, np.array(places, np.intp), 0, axis=1)
+        else:
             drawn = [[x.draw(options, rng) for x in layouts] for _ in range(len(self))]
             theta = np.stack([_flatten(branches) for branches in drawn])
         self.theta = torch.nn.Parameter(self._tensor(theta))
@@ -131,7 +132,8 @@ class StackedNetwork(torch.nn.Module):
         precision[np.isfinite(precision)] *= strength
         self.precision = precision.astype(np.float32)
         # A column with many inputs could otherwise fit more noise at the same price.
-        spread = sample.inputs[some_rows(len(sample.inputs), 1000)].var(axis=0)
+        some = sample.inputs[some_rows(len(sample.inputs), 1000)]
+        spread = np.append(some.var(axis=0), pieces(some.T).var(axis=1))
         sizes = np.maximum(np.bincount(self.owners, np.minimum(spread, 1)), 1) ** 0.5
         self.pulls = strength * options.recipe.input_group * sizes
         if sample.emphasis is not None:
@@ -159,7 +161,10 @@ class StackedNetwork(torch.nn.Module):
         """Map (E, B, d) inputs to (E, B, n_outputs)."""
         outputs = []
         for layout, layers in zip(self.layouts, self._layers(), strict=True):
-            values = inputs[..., list(layout.inputs)]
+            slope, intercept, low, high = self._tensor(layout.pieces.lines)
+            lines = inputs[..., layout.pieces.inputs.tolist()] * slope + intercept
+            plain = inputs[..., list(layout.inputs)]
+            values = torch.cat([plain, lines.clamp(low, high)], dim=2)
             for i, layer in enumerate(layers):
                 if i:
                     values = ACTIVATIONS[self.options.activation](values)
@@ -179,5 +184,5 @@ class StackedNetwork(torch.nn.Module):
         for layout, layers in zip(self.layouts, self._layers(), strict=True):
             arrays = [layer.detach().cpu().numpy() for layer in layers]
             parts = [part.copy() for x in arrays for part in (x[:, :-1], x[:, -1:])]
-            branches.append(Branch(list(layout.inputs), parts))
+            branches.append(Branch(list(layout.inputs), parts, layout.pieces))
         return Networks(self.options.activation, branches)

@@ -75,11 +75,12 @@ class _Perceptron:
 
         self.layers = module.split(theta)[branch]
         self.columns = np.array(module.layouts[branch].inputs, dtype=np.intp)
+        self.pieces = module.layouts[branch].pieces
         self.activate = step_kernels.ACTIVATIONS[module.options.activation]
         self.mix, self.start = module.mixes[branch], module.starts[branch]
         self.last = self.layers[-1].clone()
         # Row by row, as the sample has them: a transposed copy would cost far more.
-        self.inputs = np.ones((len(module), size, len(self.columns) + 1), np.float32)
+        self.inputs = np.ones((len(module), size, self.layers[0].shape[1]), np.float32)
         self.entering = [torch.from_numpy(self.inputs).mT]
         self.entering += [buffer(layer.shape[1]) for layer in self.layers[1:]]
         self.leaving = [buffer(layer.shape[2]) for layer in self.layers]
@@ -137,6 +138,9 @@ class FusedPass(PlainPass):
         step_kernels.gather_rows(sample.rows, offsets, index, self.rows)
         for own in self.branches:
             step_kernels.gather_inputs(sample.inputs, index, own.columns, own.inputs)
+            if len(own.pieces.inputs):
+                pieces = own.pieces.inputs, own.pieces.lines
+                step_kernels.gather_pieces(sample.inputs, index, *pieces, own.inputs)
             own.forward()
         return self.outputs[0] if len(self.outputs) == 1 else np.hstack(self.outputs)
 

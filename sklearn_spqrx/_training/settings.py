@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inputs.encoding import Inputs
 from .._inputs.folds import Folds, validation_splits
-from .._model.network import Networks
+from .._model.network import NO_PIECES, Networks, Pieces
 from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
 from .rows import Records
@@ -67,6 +67,7 @@ class Options:
     max_epochs: int
     patience: int
     finishing_patience: int  # of a run that goes on from trained networks
+    is_impatient: bool  # with a rising loss; a patience that is given holds exactly
     finishing_rate: float
     validation_fraction: float
     device: str
@@ -96,6 +97,7 @@ class Sample:
     emphasis: Floats | None = None  # a factor on the penalty of each column
     offsets: Any = None  # (E, n): what each network takes from the rows' y
     direct: Any = None  # (n, k): further inputs of the linear trend
+    pieces: Pieces = NO_PIECES  # that the networks read beside the inputs
 
     def own_folds(self, options: Options) -> Rows:
         """Return for each network the fold in which most of its held-out rows lie."""
@@ -133,6 +135,7 @@ class Trained:
 
     networks: Networks
     history: list[dict[str, Any]]
+    steps: int  # of the optimiser, in the last run
     converged: bool
     diverged: bool
     gain: float  # by which the validation loss fell
@@ -144,8 +147,9 @@ class Trained:
 
     def column_norms(self, owners: Rows) -> Floats:
         """Return the norm of the weights of each user's column, over the largest."""
-        first = self.networks.branches[0].layers[0]
-        norms = np.sqrt(np.bincount(owners, np.square(first).sum(axis=2).mean(axis=0)))
+        first = self.networks.branches[0]
+        squares = np.square(first.layers[0]).sum(axis=2).mean(axis=0)
+        norms = np.sqrt(np.bincount(owners[first.sources], squares))
         return norms / (norms.max() or 1.0)
 
     def outputs(self, inputs: Inputs, rows: Rows) -> Floats:

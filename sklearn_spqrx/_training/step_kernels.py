@@ -31,6 +31,21 @@ def gather_inputs(inputs: Any, index: Any, columns: Any, out: Any) -> None:
 
 
 @compiled
+def gather_pieces(inputs: Any, index: Any, sources: Any, lines: Any, out: Any) -> None:
+    """Write the `Pieces` of those rows into ``out``, before its last column."""
+    slope, intercept, low, high = lines[0], lines[1], lines[2], lines[3]
+    for e in range(index.shape[0]):
+        for i in range(index.shape[1]):
+            row, line = inputs[index[e, i]], out[e, i, -1 - len(sources) :]
+            for j in range(len(sources)):
+                line[j] = row[np.uintp(sources[j])]
+            for j in range(len(sources)):
+                value = line[j] * slope[j] + intercept[j]
+                value = low[j] if value < low[j] else value
+                line[j] = high[j] if value > high[j] else value
+
+
+@compiled
 def gather_rows(rows: Any, offsets: Any, index: Any, out: Any) -> None:
     """Copy the (E, B) rows at ``index``, and take any (E, n) offsets from their y."""
     for e in range(index.shape[0]):

@@ -39,6 +39,9 @@ models = {
 }
 rippled = y * np.exp(np.sin(40 * X[:, 0]))
 models["detail"] = SPQRxRegressor(K=8, **tiny).fit(X, rippled)
+stairs = np.round(X * [9, 0]), y * np.exp(2 * (np.round(X[:, 0] * 9) % 2))
+models["pieces"] = SPQRxRegressor(K=8, **tiny | {"patience": 5}).fit(*stairs)
+assert models["pieces"].model_.choices.pieces
 for form in ("scale", "both"):
     models[form] = SPQRxRegressor(K=8, location_scale=form, **tiny).fit(X, y)
 models["signed"] = SPQRRegressor(K=8, location_scale="both", **tiny).fit(X, y - 2)

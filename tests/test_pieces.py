@@ -1,0 +1,97 @@
+"""The pieces of each number: where they lie, how they train, and what they gain."""
+
+import pickle
+
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_spqrx import BootstrapRegressor, SPQRRegressor
+from sklearn_spqrx._selection import rules
+from sklearn_spqrx._selection.bulk import Bulks
+from sklearn_spqrx._selection.pieces import pieces_of
+from sklearn_spqrx._training.passes import FusedPass, PlainPass
+
+
+def stairs(n, seed=0):
+    """Steps in six columns, each too small for the test for cosines."""
+    rng = np.random.default_rng(seed)
+    X = rng.integers(12, size=(n, 6)).astype(float)
+    heights = np.random.default_rng(9).normal(size=(12, 6))
+    truth = np.take_along_axis(heights, X.astype(int), axis=0).sum(axis=1)
+    return X, truth + 0.3 * rng.normal(size=n), truth
+
+
+def reads_pieces(net):
+    return len(net.module_.layouts[0].pieces.inputs) > 0
+
+
+def test_pieces_are_ramps_between_quantiles_and_flags_get_none():
+    x = np.arange(1601.0) ** 2
+    inputs = np.column_stack([x, x > 500, -x]).astype(np.float32)
+    new = np.random.default_rng(0).uniform(-1e6, 4e6, (3, 50))
+    knots = np.arange(0, 1601, 100) ** 2
+    expected = [
+        np.interp(new[0], ends, [0, 0.5]) - np.interp(x, ends, [0, 0.5]).mean()
+        for ends in zip(knots, knots[1:], strict=False)
+    ]
+    assert_allclose(pieces_of(inputs, [0, 1])(new), expected, atol=1e-5)
+
+
+def test_pieces_find_steps_and_are_saved(monkeypatch):
+    (X, y, _), (new, _, truth) = stairs(600), stairs(1000, seed=1)
+    model = SPQRRegressor(random_state=0).fit(X, y)
+    found = model.predict(new)
+    assert np.std(found - truth) < 0.3 < truth.std() / 5
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict(new), found)
+    monkeypatch.setattr(Bulks, "embed", lambda self, best: best)
+    assert np.std(model.fit(X, y).predict(new) - truth) > 0.6
+
+
+def test_a_smooth_surface_goes_without_pieces(runs):
+    rng = np.random.default_rng(0)
+    X = rng.random((400, 3))
+    y = np.sin(5 * X[:, 0] * X[:, 1]) + 0.1 * rng.normal(size=400)
+    assert SPQRRegressor(random_state=0).fit(X, y).model_.choices.pieces is None
+    assert any(map(reads_pieces, runs))
+    runs.clear()
+    SPQRRegressor(alpha=0.2, random_state=0).fit(X, y)
+    assert not any(map(reads_pieces, runs))
+
+
+@pytest.mark.parametrize("form", [None, "both"])
+@pytest.mark.parametrize("goes_on", [False, True])
+def test_resamples_read_pieces_as_the_fit_does(runs, monkeypatch, form, goes_on):
+    monkeypatch.setattr(rules, "LONG_RUN", 0 if goes_on else np.inf)
+    model = SPQRRegressor(location_scale=form, n_h=8, n_networks=2, patience=5)
+    (X, y, _), (new, _, truth) = stairs(600), stairs(1000, seed=1)
+    boot = BootstrapRegressor(model, n_resamples=2, random_state=0).fit(X, y)
+    assert sum(map(reads_pieces, runs)) == 3
+    errors = [np.std(own.predict(new) - truth) for own in boot.estimators_]
+    assert max(errors) < 0.4 * truth.std()
+    if goes_on:  # from the very loss at which the networks without pieces ended
+        last = max(i for i, net in enumerate(runs) if reads_pieces(net))
+        before, after = (net.callbacks[1] for net in runs[last - 1 : last + 1])
+        assert after.start_ == pytest.approx(before.best_, abs=1e-5)
+
+
+def test_the_kernels_and_numpy_read_pieces_as_torch_does(monkeypatch):
+    fused, checked = FusedPass.with_gradient, []
+
+    def both(self, index):
+        found, module = fused(self, index), self.module
+        if len(module.layouts[0].pieces.inputs) and len(checked) < 5:
+            parts = module, self.criterion, self.sample, self.theta.numpy()
+            expected = PlainPass(*parts, index.shape[1]).with_gradient(index)
+            assert_allclose(found[0], expected[0], 1e-4, 1e-4)
+            assert_allclose(found[1], expected[1], 1e-3, 1e-4)
+            inputs = self.sample.inputs[index]
+            outputs = module(torch.from_numpy(inputs))[1]
+            assert_allclose(module.export().run(1, inputs[1]), outputs, 1e-4, 1e-4)
+            checked.append(np.abs(expected[1]).max())
+        return found
+
+    monkeypatch.setattr(FusedPass, "with_gradient", both)
+    SPQRRegressor(n_h=8, n_networks=2, patience=5, random_state=0).fit(*stairs(600)[:2])
+    assert min(checked) > 1e-3
