@@ -101,7 +101,7 @@ def test_a_folds_marginal_has_not_seen_it():
     y = np.random.default_rng(0).uniform(-1, 0, 2000) + (folds.numbers == 2)
     data = read(np.ones((2000, 1)), y)
     rows, knots = make_rows(data.target, data.weight), np.linspace(-1, 1, 21)
-    above_0 = marginal_mixtures(rows, knots, folds, 2000)[:, 11:].sum(axis=1)
+    above_0 = marginal_mixtures(rows, knots, folds, 2000, 0, 1)[:, 11:].sum(axis=1)
     assert_allclose(above_0, [0.25, 0.25, 0, 0.25, 0.25], atol=0.03)
 
 

@@ -187,3 +187,15 @@ def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
     model.set_params(patience=patience).fit(X, y)
     assert early.n_iter_ <= model.n_iter_ - patience / 3
     assert_array_equal(early.predict(X), model.predict(X))
+
+
+def test_threads_share_out_the_networks_of_a_run_that_is_alone(runs):
+    model, (X, y) = quick(n_networks=5, batch_size=500), sharp(700)
+    expected = model.fit(X, y).predict(X, [0.5, 0.99])
+    here = threading.get_ident()
+    runs.clear()
+    assert_array_equal(
+        model.set_params(n_jobs=2).fit(X, y).predict(X, [0.5, 0.99]), expected
+    )
+    kinds = {(net.thread == here, type(net.training_pass).__name__) for net in runs}
+    assert kinds == {(True, "SharedPass"), (False, "FusedPass")}

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from .._inputs.checks import check_choice, check_integer, check_real, is_auto
 from .._inputs.dataset import Dataset
@@ -120,6 +121,7 @@ def training_options(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),
         device=check_device(params["device"]),
+        n_threads=effective_n_jobs(params.get("n_jobs") or 1),
         watch=params.get("watch"),
     )
     across = n_features + (options.n_layers - 1) * options.n_h + n_outputs

@@ -55,7 +55,8 @@ class SPQRRegressor(SplineRegressor):
     quantile : float, default=0.5
         The level that ``predict(X)`` returns.
     n_jobs : int, optional
-        joblib workers for the candidates of one fit. The result does not depend on it.
+        Threads for one fit. They train its candidates side by side, or with large
+        batches share out the networks of one. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
         An integer makes the fit repeatable. None draws from NumPy's global generator.
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from .._inputs.summaries import centre_and_scale
 from .._training.density import Basis
-from .._training.rows import Records, is_continuous, standardised
+from .._training.rows import Records, is_continuous
 from .._training.settings import Sample
 from ..distributions._numerics import Floats, Rows
 from .marginal import marginal_mixtures
@@ -122,7 +122,6 @@ def fit_basis(sample: Sample, plan: KnotPlan, rounded: Floats | None = None) -> 
     )
     knots = place_knots(at, rows["weight"], ends, plan.K, plan.rule)
     centre, scale = centre_and_scale(z, rows["weight"])
-    rows = standardised(rows, centre, scale)
     n = folds.effective_rows(np.clip((z - centre) / scale, -3, 3), rows["weight"])
-    marginals = marginal_mixtures(rows, (knots - centre) / scale, folds, n)
+    marginals = marginal_mixtures(rows, knots, folds, n, centre, scale)
     return Basis(knots, marginals, n, centre, scale)

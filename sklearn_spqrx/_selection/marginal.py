@@ -100,15 +100,22 @@ class _Posterior:
         return logits
 
 
-def marginal_mixtures(rows: Records, knots: Floats, folds: Folds, n: float) -> Floats:
-    """Return a mixture without each fold, for standardised rows that count as n."""
+def marginal_mixtures(
+    rows: Records, knots: Floats, folds: Folds, n: float, centre: float, scale: float
+) -> Floats:
+    """Return a mixture without each fold, for rows that count as n."""
+
+    def z(values: Floats) -> Floats:
+        return (values - centre) / scale
+
+    knots = z(knots)
     K, weight = len(knots) + 1, rows["weight"] * (n / rows["weight"].sum())
     places = np.arange((K - 2) * _BINS_PER_INTERVAL + 1) / _BINS_PER_INTERVAL
     edges = np.interp(places, np.arange(K - 1), knots)
     binning = edges, SplineDistribution(knots, np.eye(K)).cdf(edges[:, None])
-    found, row_found = _binned(rows["low"], rows["high"], *binning)
-    start = np.maximum(rows["above"], rows["floor"])
-    possible, row_possible = _binned(start, rows["ceiling"], *binning)
+    found, row_found = _binned(z(rows["low"]), z(rows["high"]), *binning)
+    start = z(np.maximum(rows["above"], rows["floor"]))
+    possible, row_possible = _binned(start, z(rows["ceiling"]), *binning)
 
     def without_each_fold(bins: Rows) -> Floats:
         size = bins.max() + 1

@@ -13,31 +13,41 @@ from .standardisation import Standardisation
 from .tail import Tails, as_given, with_levels
 
 
-def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
-    """Return the best candidate for the sample that ``plain`` leaves as it is.
+def _first_round(
+    bulks: Bulks, plain: Standardisation, run: Run
+) -> tuple[Standardisation | None, list[Bulk]]:
+    """Return the better location and scale, and any density that has neither.
 
-    Each list of candidates begins with the one that stays unless it is beaten. A run
-    is told the loss of its rival, and stops once it cannot catch up.
+    They are a linear trend of y or of its log, with networks for the rest.
     """
-    plan, bulks = plain.plan, Bulks(plain.sample, plain.plan)
-
-    # A linear trend of y and of its log, each with networks for the rest of the
-    # location and scale; and beside them a density that has neither.
     trends = sorted(run(bulks.trends()), key=lambda trend: trend.loss)
     rival = trends[0].loss if trends else np.inf
     tasks = [partial(bulks.location_scale, trend, rival) for trend in trends]
     found = run(tasks + [partial(bulks.density, plain, rival)] * bulks.tries_plain)
-    scalings, finalists = found[: len(trends)], found[len(trends) :]
+    return pick(found[: len(trends)]) if trends else None, found[len(trends) :]
 
+
+def _best_bulk(bulks: Bulks, plain: Standardisation, run: Run) -> Bulk:
     # The better location and scale climb the ladder, and get a density of their own.
     # They are the plainer model if they leave that density nothing to learn.
-    if scalings:
+    scaling, finalists = _first_round(bulks, plain, run)
+    if scaling:
         rival = finalists[0].loss if finalists else np.inf
-        placed = bulks.density(bulks.climb(pick(scalings), rival), rival)
+        placed = bulks.density(scaling := bulks.climb(scaling, rival), rival)
         finalists.insert(int(placed.has_learnt), placed)
     rival = min(finalist.loss for finalist in finalists)
-    best = pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
-    best = bulks.embed(best)
+    return pick(run([partial(bulks.climb, finalist, rival) for finalist in finalists]))
+
+
+def choose(plain: Standardisation, run: Run) -> tuple[Bulk, Choices]:
+    """Return the best candidate for the sample that ``plain`` leaves as it is.
+
+    Each list of candidates begins with the one that stays unless it is beaten. A run
+    is told the loss of its rival, and stops once it cannot catch up. Losers hold copies
+    of the rows, so each round is a function, whose end frees them.
+    """
+    plan, bulks = plain.plan, Bulks(plain.sample, plain.plan)
+    best = bulks.embed(_best_bulk(bulks, plain, run))
     if not plan.chooses_tail or best.trained.diverged:
         best = _with_given_tail(best)
         return best, best.choices

@@ -23,8 +23,8 @@ _MAX_ROWS = 50_000  # on which standardisations are compared
 
 
 def pose(sample: Sample, basis: Basis, plan: Plan, placed: bool) -> DensityProblem:
-    """Return the problem of fitting a density to the sample."""
-    rows = standardised(sample.rows, basis.centre, basis.scale)
+    """Return the problem of fitting a density to the sample, whose rows it rescales."""
+    rows = standardised(sample.rows, basis.centre, basis.scale, copy=False)
     if plan.n_tails == 2 and not plan.knots.reach[0]:  # see `Floored`
         rows["above"] = np.maximum(rows["above"], rows["floor"])
     structured = plan.rungs[0].recipe.structured
@@ -78,12 +78,12 @@ class Standardisation:
         return self.fit.export(self.form, self.plan)
 
     def _pose(self, index: Any) -> Residuals:
-        rows, emphasis = self.sample.rows[index], None
+        rows, emphasis = self.sample.rows[index].copy(), None
         loc, scale = (np.broadcast_to(value, rows.shape) for value in (0.0, 1.0))
         if self.fit and self.form:
             place = self.fit.centre[index], self.fit.log_spread[index]
             loc, scale = self.fit.link(self.form).place(*place)
-            rows = standardised(rows, loc, scale)
+            rows = standardised(rows, loc, scale, copy=False)
             if self.trained and self.trained.gain > rules.LEAST_GAIN:
                 # A column that sets the location or scale is likely to set the shape.
                 used = self.trained.column_norms(self.fit.sample.owners) > rules.USED

@@ -20,10 +20,10 @@ class Stack:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.rng = sample, np.random.default_rng(sample.seed)
         splits = sample.splits(options, self.rng)
-        self.member = np.zeros(len(sample.rows), np.intp)
+        self.member = np.zeros(len(sample.rows), np.int16)
         for member, (_, valid) in enumerate(splits):
             self.member[valid] = member
-        self.train = [train for train, _ in splits]
+        self.train = [train.astype(np.uint32) for train, _ in splits]
         self.batch_size = min(options.batch_size, max(map(len, self.train)))
 
         held = [rows[:: -(-len(rows) // _MAX_VALIDATION_ROWS)] for _, rows in splits]
@@ -38,8 +38,8 @@ class Stack:
     def training_batches(self) -> Iterator[Rows]:
         """Yield one shuffled epoch. A network that runs out of rows starts over."""
         n_batches = -(-max(map(len, self.train)) // self.batch_size)
-        order = np.empty((n_batches, len(self.train), self.batch_size), dtype=np.intp)
+        order = np.empty((n_batches, len(self.train), self.batch_size), np.uint32)
         for member, rows in enumerate(self.train):
             shuffled = self.rng.permutation(rows)
             order[:, member] = np.resize(shuffled, order[:, member].shape)
-        yield from order
+        yield from (batch.astype(np.intp) for batch in order)

@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -49,6 +51,7 @@ class _Threads:
 
 
 _THREADS = _Threads()
+IS_WORKER = ContextVar("is_worker", default=False)  # beside which others run
 
 
 @contextmanager
@@ -65,8 +68,19 @@ def isolated(device: str = "cpu") -> Iterator[None]:
 
 def run_isolated(task: Callable[[], Any]) -> Any:
     """Run a task in a worker as it would run in the fit's own thread."""
-    with isolated():
+    with isolated(), ExitStack() as context:
+        context.callback(IS_WORKER.reset, IS_WORKER.set(True))
         return task()
+
+
+def _on_one_thread() -> None:
+    torch.get_num_threads()  # which initialises this thread
+    torch.set_num_threads(1)
+
+
+def helpers(count: int) -> ThreadPoolExecutor:
+    """Return threads for use inside `isolated`, which restores what they set."""
+    return ThreadPoolExecutor(count, initializer=_on_one_thread)
 
 
 def check_device(device: Any) -> str:

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ from skorch import NeuralNet
 from ..distributions._numerics import Floats, Rows
 from .batches import Stack
 from .callbacks import KeepBest, Restart
-from .isolation import isolated
+from .isolation import IS_WORKER, helpers, isolated
 from .losses import Criterion
 from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
-from .passes import FusedPass, PlainPass
+from .passes import FusedPass, PlainPass, SharedPass
 from .settings import NO_HURDLE, Hurdle, Options, Sample, Trained
 
 FUSED_DEVICES = ("cpu",)
+SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
 _HISTORY = ("phase", "epoch", "train_loss", "valid_loss", "best", "restarted")
 
 
@@ -56,16 +58,25 @@ class StackedNet(NeuralNet):
     def get_iterator(self, dataset: Stack, training: bool = False) -> Stack:
         return dataset
 
-    def _connect(self, stack: Stack) -> None:
+    def _kind_of_pass(self, stack: Stack, context: ExitStack) -> Any:
+        if self.module_.theta.device.type not in FUSED_DEVICES:
+            return PlainPass
+        n_threads = min(self.options.n_threads, self.options.n_networks)
+        if n_threads == 1 or stack.batch_size < SHARED_BATCH or IS_WORKER.get():
+            return FusedPass
+        threads = context.enter_context(helpers(n_threads - 1))
+        return partial(SharedPass, threads, n_threads)
+
+    def connect(self, stack: Stack, context: ExitStack) -> "StackedNet":
         """Train the optimiser's parameters, and validate their running average."""
-        fused = self.module_.theta.device.type in FUSED_DEVICES
-        kind = FusedPass if fused else PlainPass
+        kind = self._kind_of_pass(stack, context)
         parts = self.module_, self.criterion_, stack.sample
         self.training_pass = kind(*parts, self.optimizer_.theta, stack.batch_size)
         size = stack.validation_batches[0].shape[1]
         self.validation_pass = kind(*parts, self.optimizer_.average, size)
         weight = stack.sample.rows["weight"][stack.valid] * stack.is_real
         self.validation_shares = weight / weight.sum()
+        return self
 
     def train_step(self, batch: Rows, **_: Any) -> Floats:
         losses, gradient = self.training_pass.with_gradient(batch)
@@ -101,7 +112,6 @@ class StackedNet(NeuralNet):
 
     def partial_fit(self, X: Stack, y: None = None, **_: Any) -> "StackedNet":
         """Train as skorch does, except that Ctrl-C reaches the caller."""
-        self._connect(X)
         self.notify("on_train_begin", X=X, y=y)
         with suppress(_Done):
             self.fit_loop(X, y)
@@ -139,7 +149,7 @@ def train(
             device=options.device,
             verbose=1,  # which only a PrintLog heeds
         )
-        net.initialize().partial_fit(stack)
+        net.initialize().connect(stack, context).partial_fit(stack)
         history = [{key: epoch[key] for key in _HISTORY} for epoch in net.history]
         # Finite losses can diverge too: never better than the start, and far worse,
         # on the training rows as well. Else the networks only overfit.

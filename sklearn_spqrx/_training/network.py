@@ -149,8 +149,8 @@ class StackedNetwork(torch.nn.Module):
         """Return views of each perceptron's layers."""
         shapes = [layout.shapes(self.options) for layout in self.layouts]
         sizes = [math.prod(shape) for own in shapes for shape in own]
-        pieces = iter(theta.split_with_sizes(sizes, dim=1))
-        return [[next(pieces).view(len(self), *s) for s in own] for own in shapes]
+        parts = iter(theta.split_with_sizes(sizes, dim=1))
+        return [[next(parts).view(len(theta), *s) for s in own] for own in shapes]
 
     def _layers(self) -> list[list[Tensor]]:
         """Return the layers, with the last in the outputs' own coordinates."""

@@ -1,5 +1,7 @@
-"""Two ways from a batch of rows to its losses and the gradient of the parameters."""
+"""The ways from a batch of rows to its losses and the gradient of the parameters."""
 
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +36,7 @@ class PlainPass:
     ) -> None:
         self.module, self.criterion, self.sample = module, criterion, sample
         self.theta = torch.from_numpy(theta)
-        self.rows = np.empty((len(module), size), ROW)
+        self.rows = np.empty((len(theta), size), ROW)
 
     def _losses(self, index: Rows) -> torch.Tensor:
         self.module.theta.detach().copy_(self.theta)
@@ -69,18 +71,21 @@ class _Perceptron:
     Each layer's input ends in a row of ones, which takes the place of a bias.
     """
 
-    def __init__(self, module: StackedNetwork, branch: int, theta: Any, size: int):
+    def __init__(
+        self, module: StackedNetwork, branch: int, theta: Any, size: int, first: int
+    ) -> None:
         def buffer(units: int) -> torch.Tensor:
-            return torch.from_numpy(np.ones((len(module), units, size), np.float32))
+            return torch.from_numpy(np.ones((len(theta), units, size), np.float32))
 
         self.layers = module.split(theta)[branch]
         self.columns = np.array(module.layouts[branch].inputs, dtype=np.intp)
         self.pieces = module.layouts[branch].pieces
         self.activate = step_kernels.ACTIVATIONS[module.options.activation]
-        self.mix, self.start = module.mixes[branch], module.starts[branch]
+        self.mix = module.mixes[branch]
+        self.start = module.starts[branch][first : first + len(theta)]
         self.last = self.layers[-1].clone()
         # Row by row, as the sample has them: a transposed copy would cost far more.
-        self.inputs = np.ones((len(module), size, self.layers[0].shape[1]), np.float32)
+        self.inputs = np.ones((len(theta), size, self.layers[0].shape[1]), np.float32)
         self.entering = [torch.from_numpy(self.inputs).mT]
         self.entering += [buffer(layer.shape[1]) for layer in self.layers[1:]]
         self.leaving = [buffer(layer.shape[2]) for layer in self.layers]
@@ -92,12 +97,12 @@ class _Perceptron:
         self.by_leaving_t = [values.mT for values in self.by_leaving]
         self.flat = [
             (
-                before.numpy().reshape(len(module), -1),
-                after.numpy().reshape(len(module), -1),
+                before.numpy().reshape(len(theta), -1),
+                after.numpy().reshape(len(theta), -1),
             )
             for before, after in zip(self.leaving, self.entering[1:], strict=False)
         ]
-        self.mixes = self.mix.expand(len(module), -1, -1)
+        self.mixes = self.mix.expand(len(theta), -1, -1)
 
     def forward(self) -> None:
         torch.baddbmm(self.start, self.layers[-1], self.mixes, out=self.last)
@@ -123,11 +128,13 @@ class FusedPass(PlainPass):
     several times as much as the products.
     """
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, first: int = 0) -> None:
+        """``theta`` may hold only some networks, from the ``first`` on."""
         super().__init__(*arguments)
         module, size = self.module, self.rows.shape[1]
         self.branches = [
-            _Perceptron(module, i, self.theta, size) for i in range(len(module.layouts))
+            _Perceptron(module, i, self.theta, size, first)
+            for i in range(len(module.layouts))
         ]
         self.outputs = [own.leaving[-1].numpy() for own in self.branches]
         self.by_outputs = [own.by_leaving[-1].numpy() for own in self.branches]
@@ -155,3 +162,35 @@ class FusedPass(PlainPass):
             first[:], others[0][:] = np.split(by_raw, [first.shape[1]], axis=1)
         layers = [layer for own in self.branches for layer in own.backward()]
         return losses, torch.cat(layers, dim=1).numpy()
+
+
+class SharedPass(PlainPass):
+    """A `FusedPass` for each of some threads, which share out the networks."""
+
+    def __init__(self, helpers: Executor, n_threads: int, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.helpers, self.parts = helpers, list[tuple[slice, FusedPass]]()
+        for members in np.array_split(np.arange(len(self.theta)), n_threads):
+            own, sample = slice(members[0], members[-1] + 1), self.sample
+            if sample.offsets is not None:
+                sample = replace(sample, offsets=sample.offsets[own])
+            theta, size = self.theta[own].numpy(), self.rows.shape[1]
+            fused = FusedPass(
+                self.module, self.criterion, sample, theta, size, first=own.start
+            )
+            fused.rows = self.rows[own]
+            self.parts.append((own, fused))
+
+    def _each(self, method: Any, index: Rows) -> list[Any]:
+        first, *others = [(fused, index[own]) for own, fused in self.parts]
+        running = [self.helpers.submit(method, *task) for task in others]
+        return [method(*first), *(task.result() for task in running)]
+
+    def losses(self, index: Rows) -> Floats:
+        return np.vstack(self._each(FusedPass.losses, index))
+
+    def with_gradient(self, index: Rows) -> tuple[Floats, Theta]:
+        losses, gradients = zip(
+            *self._each(FusedPass.with_gradient, index), strict=True
+        )
+        return np.vstack(losses), np.vstack(gradients)

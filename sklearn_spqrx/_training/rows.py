@@ -45,9 +45,9 @@ def response_rows(response: Response, weight: Floats) -> Records:
     return rows
 
 
-def standardised(rows: Records, loc: Any, scale: Any) -> Records:
-    """Return a copy in which every value is (value - loc) / scale."""
-    rows = rows.copy()
+def standardised(rows: Records, loc: Any, scale: Any, copy: bool = True) -> Records:
+    """Return rows in which every value is (value - loc) / scale."""
+    rows = rows.copy() if copy else rows
     for name in ("low", "high", "above", "floor", "ceiling"):
         rows[name] = (rows[name] - loc) / scale
     rows["unit"] *= scale

@@ -71,6 +71,7 @@ class Options:
     finishing_rate: float
     validation_fraction: float
     device: str
+    n_threads: int  # that may share out the networks
     watch: Any = None  # see `watching.Watch`
 
 
