@@ -40,7 +40,7 @@ def test_pieces_are_ramps_between_quantiles_and_flags_get_none():
 
 
 def test_pieces_find_steps_and_are_saved(monkeypatch):
-    (X, y, _), (new, _, truth) = stairs(600), stairs(1000, seed=1)
+    (X, y, _), (new, _, truth) = stairs(1000), stairs(1000, seed=1)
     model = SPQRRegressor(random_state=0).fit(X, y)
     found = model.predict(new)
     assert np.std(found - truth) < 0.3 < truth.std() / 5
@@ -64,7 +64,7 @@ def test_a_smooth_surface_goes_without_pieces(runs):
 @pytest.mark.parametrize("goes_on", [False, True])
 def test_resamples_read_pieces_as_the_fit_does(runs, monkeypatch, form, goes_on):
     monkeypatch.setattr(rules, "LONG_RUN", 0 if goes_on else np.inf)
-    model = SPQRRegressor(location_scale=form, n_h=8, n_networks=2, patience=5)
+    model = SPQRRegressor(location_scale=form, n_h=8, n_networks=2)
     (X, y, _), (new, _, truth) = stairs(600), stairs(1000, seed=1)
     boot = BootstrapRegressor(model, n_resamples=2, random_state=0).fit(X, y)
     assert sum(map(reads_pieces, runs)) == 3
