@@ -8,6 +8,7 @@ import argparse
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,10 @@ def _without_squares(sample: Any) -> Any:
     return location_scale.SampleWithSquares(sample, none)
 
 
+def _patient_ladder(*args: Any) -> Any:
+    return [replace(rung, is_impatient=False) for rung in settings.ladder(*args)]
+
+
 # For each rule: the object, and the attributes that switch it off.
 OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "comparison": (rules, {"ERRORS": 0, "LEAST_TOTAL": 0}),
@@ -56,6 +61,7 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
         {"climb": lambda self, best, _: _climb(self, best, np.inf)},
     ),
     "giving up": (rules, {"LEAST_STEPS": np.inf}),
+    "rising loss": (spline, {"ladder": _patient_ladder}),
     "narrowing": (location_scale.LocationScaleFit, {"_narrowing": lambda self: 1.0}),
     "crowded ends": (rules, {"CROWD_RANGE": np.inf}),
     "levels": (rules, {"ROWS_ABOVE": np.inf}),

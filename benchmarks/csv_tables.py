@@ -34,6 +34,16 @@ def _as_numbers(X: pd.DataFrame, train: Any) -> Any:
     return np.hstack([X.fillna(X.iloc[train].median()).fillna(0), gaps])
 
 
+def files(folder: Path | None) -> list[Path]:
+    """Return the CSV files of the folder that --tables names, if it names one."""
+    if not folder:
+        print("Leaving out the tables: --tables names no folder.\n")
+        return []
+    if not (paths := sorted(folder.glob("*.csv*"))):
+        raise SystemExit(f"--tables {folder} has no CSV file.")
+    return paths
+
+
 def load(path: Path, seed: int) -> tuple[Any, ...]:
     """Return X, y, and the training and test rows."""
     frame = pd.read_csv(path)
@@ -62,12 +72,8 @@ def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] |
 
 def tables(options: argparse.Namespace) -> None:
     """The first 60% of a shuffle train. A quick run has another, and no peers."""
-    if not options.tables:
-        print("Left out: --tables names no folder.\n")
+    if not (names := [path.name for path in files(options.tables)]):
         return
-    names = sorted(path.name for path in options.tables.glob("*.csv*"))
-    if not names:
-        raise SystemExit(f"--tables {options.tables} has no CSV file.")
     (seed,), methods = harness.seeds(options, 1, 1), list(METHODS)
     methods = methods[:2] if options.quick else methods
     cases = [(name, method, seed) for method in methods for name in names]

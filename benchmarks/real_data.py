@@ -125,13 +125,19 @@ def real(options: argparse.Namespace) -> None:
         )
 
 
-def measure_uci(data_home: Path | None, name: str, split: int) -> list[float]:
-    """Return our NLL and that of ignoring X. Tuning splits the training rows."""
+def load_uci(name: str, split: int, data_home: Path | None) -> tuple[Any, ...]:
+    """Return X, y, and the training and test rows. Tuning splits the training rows."""
     X, y, test = public_data.uci(name, split % harness.TUNING_SEED, data_home)
     train = np.setdiff1d(np.arange(len(y)), test)
     if split >= harness.TUNING_SEED:
         order = np.random.default_rng(split).permutation(train)
         test, train = order[: len(test)], order[len(test) :]
+    return X, y, train, test
+
+
+def measure_uci(data_home: Path | None, name: str, split: int) -> list[float]:
+    """Return our NLL and that of ignoring X."""
+    X, y, train, test = load_uci(name, split, data_home)
     models = SPQRxRegressor(random_state=split), peers.IgnoresX()
     return [-m.fit(X[train], y[train]).score(X[test], y[test]) for m in models]
 

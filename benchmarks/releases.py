@@ -16,7 +16,7 @@ import csv_tables
 import harness
 import joblib
 import numpy as np
-import public_data
+import real_data
 
 ROOT = Path(__file__).parents[1]
 # A small fit comes first, which compiles the kernels or loads them.
@@ -32,20 +32,20 @@ def timed(X, y):
 warnings.simplefilter("ignore")
 rng = numpy.random.default_rng(0)
 small = rng.random((300, 3)), rng.lognormal(size=300)
-found = [[timed(*small)[1] - timed(*small)[1], None]]
-for X, y, *test in joblib.load("sets"):
+found = [timed(*small)[1] - timed(*small)[1], None]
+if data := joblib.load("data"):
     try:
-        model, seconds = timed(X, y)
-        found.append([seconds, -model.score(*test)])
+        model, seconds = timed(*data[:2])
+        found = [seconds, -model.score(*data[2:])]
     except ValueError:
-        found.append(None)
+        found = None
 print(json.dumps(found))
 """
 
 
-def measure(source: Path, folder: Path, sets: list[Any]) -> list[Any]:
-    """Return seconds and test NLL for the kernels and each set; None if refused."""
-    joblib.dump(sets, folder / "sets")
+def measure(source: Path, folder: Path, data: Any) -> Any:
+    """Return seconds and test NLL, or None if refused. No data time the compiling."""
+    joblib.dump(data, folder / "data")
     own = {"PYTHONPATH": source, "NUMBA_CACHE_DIR": folder / "kernels"}
     environment = os.environ | {name: str(path) for name, path in own.items()}
     command = [sys.executable, "-c", FIT]
@@ -55,17 +55,14 @@ def measure(source: Path, folder: Path, sets: list[Any]) -> list[Any]:
 def uci(options: Any) -> dict[str, Any]:
     sets = {}
     for name in ("power", "protein"):
-        X, y, test = public_data.uci(name, 0, options.data_home)
-        train = np.setdiff1d(np.arange(len(y)), test)
+        X, y, train, test = real_data.load_uci(name, 0, options.data_home)
         sets[name] = X[train], y[train], X[test], y[test]
     return sets
 
 
 def tables(options: Any) -> dict[str, Any]:
-    sets, paths = {}, sorted(options.tables.glob("*.csv*")) if options.tables else []
-    if not paths:
-        print("Leaving out the tables: --tables names no folder with CSV files.\n")
-    for path in paths:
+    sets = {}
+    for path in csv_tables.files(options.tables):
         X, y, train, test = csv_tables.load(path, 0)
         sets[path.name.split(".")[0]] = X.iloc[train], y[train], X.iloc[test], y[test]
     return sets
@@ -94,14 +91,13 @@ def main() -> None:
             ["tar", "-xC", earlier], input=subprocess.check_output(archive), check=True
         )
 
-        def both(sets: list[Any]) -> list[Any]:
-            found = (measure(source, folder, sets) for source in (ROOT, earlier))
-            return list(zip(*found, strict=True))
+        def both(data: Any) -> list[Any]:
+            return [measure(source, folder, data) for source in (ROOT, earlier)]
 
-        rows = [_row("Compiling", *both([])[0])]
+        rows = [_row("Compiling", *both(None))]
         for section in options.sections:
             sets = sections[section](options)
-            pairs = {name: both([own])[1] for name, own in sets.items()}
+            pairs = {name: both(own) for name, own in sets.items()}
             rows += [_row(name, *pair) for name, pair in pairs.items()]
             if logs := [np.log(a[0] / b[0]) for a, b in pairs.values() if a and b]:
                 mean = f"{np.exp(np.mean(logs)):.2f}"

@@ -18,7 +18,7 @@ from .._training.settings import RECIPES, Options
 from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 
 # The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
-_LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.04, 64, 3), (0.01, 128, 3))
+_LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.015, 96, 3))
 _LEARNING_RATE = 0.015
 _LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
 _MAX_PILOT_ROWS = 20_000

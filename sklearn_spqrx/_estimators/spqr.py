@@ -66,7 +66,7 @@ class SPQRRegressor(SplineRegressor):
         Which of m and s follow x. With None the spline describes y itself.
     alpha : float or "auto", default="auto"
         Multiplies the priors of the "tuned" recipe. Larger is smoother in x. "auto"
-        starts at 1, and tries 0.2, 0.04 and 0.01 for as long as that helps. It then
+        starts at 1, and tries 0.2 and 0.015 for as long as that helps. It then
         tries a piecewise-linear embedding of each number, for steps and kinks.
     K : int or "auto", default="auto"
         Number of basis functions, from 3 to 1,000. "auto" is 35 at 1,000 rows,
@@ -75,7 +75,7 @@ class SPQRRegressor(SplineRegressor):
         At quantiles that lie closer together in the tails and bridge wide gaps, at
         evenly spaced quantiles, or evenly spaced.
     n_h : int or "auto", default="auto"
-        Width of each hidden layer. "auto" is 24, and 32, 64 and 128 at the weaker
+        Width of each hidden layer. "auto" is 24, and 32 and 96 at the weaker
         priors of ``alpha="auto"``.
     n_layers : int, default=2
         Number of hidden layers.

@@ -183,9 +183,10 @@ class Bulks:
         """
         assert best.trained
         gained = best.trained.gain
-        is_spare = isinstance(best, Bulk) and self.plan.forms != [None]
-        if is_spare and gained < rules.RESHAPED:
-            return best
+        if isinstance(best, Bulk) and self.plan.forms != [None]:
+            if gained < rules.RESHAPED:
+                return best
+            gained = 0.0  # most of it may be a mere trend, which promises no more
         for rung in range(1, len(self.plan.rungs)):
             if best.loss - rival > rules.RESHAPED + rules.REACH * gained:
                 break
