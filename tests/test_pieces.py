@@ -39,6 +39,18 @@ def test_pieces_are_ramps_between_quantiles_and_flags_get_none():
     assert_allclose(pieces_of(inputs, [0, 1])(new), expected, atol=1e-5)
 
 
+def test_no_piece_reads_rounding_errors_and_wide_tables_get_fewer():
+    rng = np.random.default_rng(0)
+    noisy = rng.integers(4, size=900) + rng.normal(0, 1e-6, 900)
+    inputs = np.column_stack([noisy, 10 ** rng.uniform(-100, 0, 900)])
+    pieces = pieces_of(inputs, [0, 1])
+    assert np.sum(pieces.inputs == 0) == 3
+    assert_allclose(pieces(inputs.T + 1e-6), pieces(inputs.T), atol=0.01)
+    for width, expected in ((200, 1000), (600, 0), (1100, 0)):
+        found = pieces_of(rng.normal(size=(50, width)), list(range(width)))
+        assert len(found.inputs) == expected
+
+
 def test_pieces_find_steps_and_are_saved(monkeypatch):
     (X, y, _), (new, _, truth) = stairs(1000), stairs(1000, seed=1)
     model = SPQRRegressor(random_state=0).fit(X, y)
@@ -74,6 +86,11 @@ def test_resamples_read_pieces_as_the_fit_does(runs, monkeypatch, form, goes_on)
         last = max(i for i, net in enumerate(runs) if reads_pieces(net))
         before, after = (net.callbacks[1] for net in runs[last - 1 : last + 1])
         assert after.start_ == pytest.approx(before.best_, abs=1e-5)
+        history = boot.estimator_.history_
+        epochs = [
+            own["epoch"] for own in history if own["phase"] == history[0]["phase"]
+        ]
+        assert epochs == list(range(1, len(epochs) + 1))
 
 
 def test_the_kernels_and_numpy_read_pieces_as_torch_does(monkeypatch):

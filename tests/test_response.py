@@ -218,3 +218,11 @@ def test_ties_fill_their_rounding_cell_but_not_a_lone_gap():
     moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
     assert 0.45 < moved[y == 0].max() <= 0.5
     assert 0.45 < moved[y > 0].max() <= 0.5
+
+
+@pytest.mark.parametrize("coarse", [[1000, 2000], [1000, 2000, 3000]])
+@pytest.mark.parametrize("fine", [0, 100])
+def test_a_few_coarsely_rounded_values_keep_wide_cells(fine, coarse):
+    y = np.repeat([*range(fine), *coarse], 100).astype(float)
+    moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
+    assert all(400 < moved[y == value].max() <= 500 for value in coarse)

@@ -189,8 +189,10 @@ def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
     assert_array_equal(early.predict(X), model.predict(X))
 
 
-def test_threads_share_out_the_networks_of_a_run_that_is_alone(runs):
-    model, (X, y) = quick(n_networks=5, batch_size=500), sharp(700)
+@pytest.mark.parametrize(("n_networks", "tail_features"), [(5, None), (2, [0])])
+def test_threads_share_out_the_networks_of_a_lone_run(runs, n_networks, tail_features):
+    model = quick(n_networks=n_networks, tail_features=tail_features, batch_size=549)
+    X, y = sharp(700)
     expected = model.fit(X, y).predict(X, [0.5, 0.99])
     here = threading.get_ident()
     runs.clear()

@@ -1,10 +1,13 @@
 """The bar of a fit, and the user's callbacks."""
 
 import pickle
+import re
 
+import joblib
 import pytest
 from helpers import ESTIMATORS, quick
 from numpy.testing import assert_array_equal
+from sklearn.model_selection import GridSearchCV
 from skorch import callbacks
 
 from sklearn_spqrx import BootstrapRegressor
@@ -24,11 +27,14 @@ class PerBatch(callbacks.Callback):
 
 
 def test_verbose_shows_one_bar_and_then_the_choice(small, capfd):
-    model = quick(verbose=1).fit(*small)
+    with joblib.parallel_config("loky"):  # to whose workers a bar could not go
+        model = quick(verbose=1, n_jobs=2).fit(*small)
     bar, summary = capfd.readouterr().err.rstrip("\n").split("\n")
-    assert "SPQRx, alpha 1" in bar
+    assert re.search(r"SPQRx, alpha 1: \d+ epochs", bar)
     assert f"location_scale_={model.location_scale_!r}" in summary
     assert f"score {model.validation_.score:.3f}" in summary
+    with pytest.raises(ValueError, match="verbose must be"):
+        quick(verbose="no").fit(*small)
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
@@ -43,6 +49,15 @@ def test_callbacks_see_every_epoch_and_change_nothing(small, kind, capfd):
     assert_array_equal(
         model.predict(small[0]), quick(kind).fit(*small).predict(small[0])
     )
+
+
+def test_a_callback_with_notes_of_its_own_watches_a_search_and_a_bootstrap(small):
+    recorder = Recorder()
+    model = quick(callbacks=[recorder])
+    BootstrapRegressor(model, n_resamples=2).fit(*small)
+    seen = len(recorder.epochs)
+    GridSearchCV(model, {"K": [8, 9]}, cv=2).fit(*small)
+    assert len(recorder.epochs) > 3 * seen > 0
 
 
 def test_saved_models_hold_no_callback(small):
@@ -62,6 +77,9 @@ def test_saved_models_hold_no_callback(small):
         callbacks.EpochScoring("r2"),
         callbacks.ProgressBar(),
         callbacks.Freezer("*"),
+        callbacks.BatchScoring("r2"),
+        callbacks.PassthroughScoring("train_loss"),
+        callbacks.WandbLogger(None),
         PerBatch(),
     ],
 )

@@ -123,6 +123,14 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
             raise
         return self
 
+    def __sklearn_clone__(self) -> Any:
+        """Share the callbacks, as one that keeps notes cannot be built anew."""
+        bare: Any = object.__new__(type(self))
+        bare.__dict__ = {**vars(self), "callbacks": None}
+        twin = super(NeuralRegressor, bare).__sklearn_clone__()
+        twin.callbacks = self.callbacks
+        return twin
+
     def _fit_quietly(
         self, X: Any, y: Any, refit: Refit, sample_weight: Any, groups: Any = None
     ) -> list[Warning]:

@@ -83,7 +83,7 @@ class SplineRegressor(NeuralRegressor):
 
         if self.n_jobs is None or len(tasks) == 1 or self.callbacks:
             return [task() for task in tasks]
-        return Parallel(self.n_jobs, prefer="threads")(
+        return Parallel(self.n_jobs, require="sharedmem")(
             delayed(run_isolated)(task) for task in tasks
         )
 
@@ -207,6 +207,9 @@ class SplineRegressor(NeuralRegressor):
         values = [getattr(self, name) for name in names]
         values = [round(x, 3) if isinstance(x, float) else x for x in values]
         chosen = ", ".join(f"{k}={v!r}" for k, v in zip(names, values, strict=True))
+        assert isinstance(self.model_, DensityModel)
+        if self.model_.choices and self.model_.choices.pieces:
+            chosen += ", and pieces of each number"
         check = self.validation_
         return (
             f"Chose {chosen}. On held-out {check.held_out}: score {check.score:.3f}, "

@@ -106,11 +106,11 @@ class SPQRRegressor(SplineRegressor):
     device : str or torch.device, default="cpu"
         Where skorch trains; it must have float64. Prediction always runs on the CPU.
     verbose : bool or int, default=0
-        Show one bar for the whole fit, with its stage, and then what it chose.
+        Show one bar for the whole fit, with its stage, and then a line on its result.
     callbacks : list of skorch callbacks, optional
-        They watch each run, epoch by epoch, as ``PrintLog`` and ``EpochTimer`` do; the
-        runs then take turns, whatever ``n_jobs`` is. One that steers a run or needs its
-        batches is refused. A fitted model is saved without them.
+        They watch each candidate's run, epoch by epoch, as ``PrintLog`` does; the runs
+        then take turns, whatever ``n_jobs`` is. One that steers a run or needs its
+        batches is refused. Clones share them; a fitted model is saved without them.
 
     Attributes
     ----------

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..distributions._limits import MAX_POINT_MASSES
 from ..distributions._numerics import Floats
@@ -11,7 +10,6 @@ from ..distributions._numerics import Floats
 _POINT_MASS = 0.05  # the share of one value that earns a warning
 _LISTED = 0.02  # ... and that then earns a mention
 _PILE = 5  # times as common as the values next to it
-_NEARBY = 15  # gaps between values, which show the step of the rounding
 # Relative errors that arithmetic leaves, and that storage in single precision does.
 NOISES = (1e-13, 1e-10, 2e-7)
 _APART = 1000  # noise is this much smaller than the steps between real values
@@ -81,13 +79,14 @@ def spread_ties(
 
     The likelihood of tied values grows without bound as the density forms spikes on
     them. A cell reaches halfway to the nearest other value, within [low, high].
-    Rounding leaves like gaps all around, so a lone wide gap makes no wide cell.
+    Rounding leaves like gaps in a row, so a lone wide gap makes no wide cell.
     """
     values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
     if len(values) < 2:
         return y
     gaps = np.diff(values)
-    gaps = np.minimum(gaps, ndimage.median_filter(gaps, _NEARBY))
+    beside = np.pad(gaps, 1, "reflect")
+    gaps = np.minimum(gaps, np.maximum(beside[:-2], beside[2:]))
     half = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])) / 2
     tied = np.flatnonzero(counts[group] > 1)
     spread = y.copy()

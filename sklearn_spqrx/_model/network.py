@@ -90,6 +90,7 @@ class Networks:
     @property
     def rows_per_pass(self) -> int:
         widest = max(layer.shape[2] for b in self.branches for layer in b.layers)
+        widest = max(widest, len(self.branches[0].pieces.inputs))
         return max(_VALUES_PER_PASS // widest, 1)
 
     def with_last_shifted(self, shifts: Floats) -> "Networks":

@@ -7,7 +7,8 @@ from .._inputs.summaries import some_rows
 from .._model.network import Pieces
 
 _MAX_ROWS = 20_000
-_LEVELS = np.linspace(0, 1, 17)
+_MOST, _MOST_IN_ALL = 16, 1024  # pieces of one number, and of all numbers
+_NARROWEST = 1e-4  # in spreads; a narrower piece would read rounding errors
 _RISE = 0.5  # of each piece; the less, the more the networks' prior holds it back
 
 
@@ -15,9 +16,11 @@ def pieces_of(inputs: Inputs, numbers: list[int]) -> Pieces:
     """Return centred pieces for those ``numbers`` that have over two such quantiles."""
     rows = some_rows(len(inputs), _MAX_ROWS)
     sources, lines = list[int](), [np.zeros((4, 0))]
+    count = min(_MOST, _MOST_IN_ALL // max(len(numbers), 1))
     for j in numbers:
         values = inputs[rows, j].astype(float)
-        knots = np.unique(np.quantile(values, _LEVELS, method="nearest"))
+        knots = np.quantile(values, np.linspace(0, 1, count + 1), method="nearest")
+        knots = knots[np.diff(knots, prepend=-np.inf) > _NARROWEST]
         if len(knots) > 2:
             slope = _RISE / np.diff(knots)
             start = slope * knots[:-1]

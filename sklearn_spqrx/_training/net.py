@@ -156,6 +156,8 @@ def train(
         near = keep_best.start_ + 1
         lost = not any(epoch["best"] or epoch["valid_loss"] < near for epoch in history)
         lost = lost and not history[-1]["train_loss"] < near
+        if earlier and (last := earlier.history[-1])["phase"] == phase:
+            history = [own | {"epoch": own["epoch"] + last["epoch"]} for own in history]
         theta = net.optimizer_.average.copy()
         return Trained(
             module.export(),

@@ -74,8 +74,10 @@ class _Perceptron:
     def __init__(
         self, module: StackedNetwork, branch: int, theta: Any, size: int, first: int
     ) -> None:
-        def buffer(units: int) -> torch.Tensor:
-            return torch.from_numpy(np.ones((len(theta), units, size), np.float32))
+        def buffer(*shape: int) -> torch.Tensor:
+            """Rounding follows alignment, so each network lies as it does among all."""
+            whole = np.ones((first + len(theta), *shape), np.float32)
+            return torch.from_numpy(whole[first:])
 
         self.layers = module.split(theta)[branch]
         self.columns = np.array(module.layouts[branch].inputs, dtype=np.intp)
@@ -83,13 +85,14 @@ class _Perceptron:
         self.activate = step_kernels.ACTIVATIONS[module.options.activation]
         self.mix = module.mixes[branch]
         self.start = module.starts[branch][first : first + len(theta)]
-        self.last = self.layers[-1].clone()
+        self.last, self.by_last = (buffer(*self.start.shape[1:]) for _ in range(2))
+        self.by_layers = [buffer(*layer.shape[1:]) for layer in self.layers]
         # Row by row, as the sample has them: a transposed copy would cost far more.
-        self.inputs = np.ones((len(theta), size, self.layers[0].shape[1]), np.float32)
+        self.inputs = buffer(size, self.layers[0].shape[1]).numpy()
         self.entering = [torch.from_numpy(self.inputs).mT]
-        self.entering += [buffer(layer.shape[1]) for layer in self.layers[1:]]
-        self.leaving = [buffer(layer.shape[2]) for layer in self.layers]
-        self.by_leaving = [buffer(layer.shape[2]) for layer in self.layers]
+        self.entering += [buffer(layer.shape[1], size) for layer in self.layers[1:]]
+        self.leaving = [buffer(layer.shape[2], size) for layer in self.layers]
+        self.by_leaving = [buffer(layer.shape[2], size) for layer in self.layers]
         # Views, made once: a step this small would spend much of its time on them.
         matrices = [*self.layers[:-1], self.last]
         self.forth = [matrix.mT for matrix in matrices]
@@ -116,9 +119,10 @@ class _Perceptron:
         for i in range(len(self.layers) - 1, 0, -1):
             torch.bmm(self.back[i], self.by_leaving[i], out=self.by_leaving[i - 1])
             self.by_leaving[i - 1].mul_(self.leaving[i - 1])  # which holds the slopes
-        found = list(map(torch.bmm, self.entering, self.by_leaving_t))
-        found[-1] = found[-1].bmm(self.mixes.mT)
-        return [layer.flatten(1) for layer in found]
+        for i, out in enumerate([*self.by_layers[:-1], self.by_last]):
+            torch.bmm(self.entering[i], self.by_leaving_t[i], out=out)
+        torch.bmm(self.by_last, self.mixes.mT, out=self.by_layers[-1])
+        return [layer.flatten(1) for layer in self.by_layers]
 
 
 class FusedPass(PlainPass):

@@ -142,7 +142,7 @@ class Trained:
     gain: float  # by which the validation loss fell
     theta: Any  # the parameters, from which training can go on
     rng: np.random.Generator  # ... and the generator of its shuffles
-    member: Rows  # for each row, a network that held it out, or else the first
+    member: Any  # for each row, a network that held it out, or else the first
     held: Rows  # the rows on which training was validated, in order
     losses: Floats  # ... and their losses
 

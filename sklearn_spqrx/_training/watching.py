@@ -4,19 +4,17 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from skorch import callbacks as skorchs
 from skorch.callbacks import Callback
 from tqdm.auto import tqdm
 
 _NO_BATCHES = "a run reports whole epochs, and no batches"
 _REFUSED = {
-    _NO_BATCHES: (
-        skorchs.BatchScoring,
-        skorchs.PassthroughScoring,
-        skorchs.ProgressBar,
-    ),
+    _NO_BATCHES: (skorchs.PassthroughScoring,),
     "a run's networks see standardised inputs and y, so they cannot be scored": (
         skorchs.EpochScoring,
     ),
@@ -24,6 +22,13 @@ _REFUSED = {
         skorchs.Checkpoint,
         skorchs.LoadInitState,
         skorchs.TrainEndCheckpoint,
+    ),
+    "it expects one run, and a fit has many; log from a callback of your own": (
+        skorchs.MlflowLogger,
+        skorchs.NeptuneLogger,
+        skorchs.SacredLogger,
+        skorchs.TensorBoard,
+        skorchs.WandbLogger,
     ),
     "it would steer the run; use patience, learning_rate or alpha": (
         skorchs.EarlyStopping,
@@ -39,9 +44,10 @@ def _fault(callback: Callback) -> str:
     for fault, kinds in _REFUSED.items():
         if isinstance(callback, kinds):
             return fault
-    # skorch's loggers have such hooks, but work without them.
-    hooks = callback.on_batch_begin, callback.on_batch_end, callback.on_grad_computed
-    return _NO_BATCHES * any(not h.__module__.startswith("skorch") for h in hooks)
+    hooks = "on_batch_begin", "on_batch_end", "on_grad_computed"
+    if any(getattr(type(callback), x) is not getattr(Callback, x) for x in hooks):
+        return _NO_BATCHES
+    return ""
 
 
 def check_callbacks(given: Any) -> list[Callback]:
@@ -69,7 +75,7 @@ class _Progress(Callback):
     def on_epoch_end(self, net: Any, **_: Any) -> None:
         epoch = net.history[-1]
         stage = f"{epoch['phase']}, alpha {net.options.alpha:g}"
-        self.bar.set_description(stage, refresh=False)
+        self.bar.set_description_str(stage, refresh=False)
         self.bar.set_postfix(valid_loss=f"{epoch['valid_loss']:.4f}", refresh=False)
         self.bar.update()
 
@@ -89,6 +95,8 @@ class Watch:
 def watching(verbose: Any, callbacks: Any) -> Iterator[Watch]:
     """Keep a bar open during a fit, if one is asked for."""
     given = check_callbacks(callbacks)
+    if not isinstance(verbose, Integral | np.bool_ | None):
+        raise ValueError(f"verbose must be a bool or an integer; got {verbose!r}.")
     if not verbose:
         yield Watch(given, None)
         return
