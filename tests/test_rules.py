@@ -190,7 +190,7 @@ def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
 
 
 @pytest.mark.parametrize(("n_networks", "tail_features"), [(5, None), (2, [0])])
-def test_threads_share_out_the_networks_of_a_lone_run(runs, n_networks, tail_features):
+def test_threads_share_out_the_networks_of_large_runs(runs, n_networks, tail_features):
     model = quick(n_networks=n_networks, tail_features=tail_features, batch_size=549)
     X, y = sharp(700)
     expected = model.fit(X, y).predict(X, [0.5, 0.99])
@@ -199,5 +199,5 @@ def test_threads_share_out_the_networks_of_a_lone_run(runs, n_networks, tail_fea
     assert_array_equal(
         model.set_params(n_jobs=2).fit(X, y).predict(X, [0.5, 0.99]), expected
     )
-    kinds = {(net.thread == here, type(net.training_pass).__name__) for net in runs}
-    assert kinds == {(True, "SharedPass"), (False, "FusedPass")}
+    found = {(net.thread, len(net.training_pass.parts)) for net in runs}
+    assert found == {(here, 2)}

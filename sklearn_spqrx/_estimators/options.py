@@ -121,7 +121,7 @@ def training_options(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),
         device=check_device(params["device"]),
-        n_threads=effective_n_jobs(params.get("n_jobs") or 1),
+        n_jobs=effective_n_jobs(params.get("n_jobs") or 1),
         watch=params.get("watch"),
     )
     across = n_features + (options.n_layers - 1) * options.n_h + n_outputs

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._model.density import DensityModel
 from .._model.location_scale import Window
 from .._selection.plan import KnotPlan, Plan
 from .._training.rows import response_rows
-from .._training.settings import Sample
+from .._training.settings import Options, Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, check_periods, ladder
@@ -77,11 +78,12 @@ class SplineRegressor(NeuralRegressor):
             return [None] if self.recipe == "published" else _FORMS
         return [check_choice("location_scale", self.location_scale, ["auto", *_FORMS])]
 
-    def _run(self, tasks: list[Callable[[], Any]]) -> list[Any]:
+    def _run(self, options: Options, tasks: list[Callable[[], Any]]) -> list[Any]:
         """Run independent tasks. Threads serve, as the work releases the GIL."""
         from .._training.isolation import run_isolated
 
-        if self.n_jobs is None or len(tasks) == 1 or self.callbacks:
+        is_busy = options.n_threads > 1  # each run has the threads to itself
+        if options.n_jobs == 1 or len(tasks) == 1 or self.callbacks or is_busy:
             return [task() for task in tasks]
         return Parallel(self.n_jobs, require="sharedmem")(
             delayed(run_isolated)(task) for task in tasks
@@ -170,7 +172,7 @@ class SplineRegressor(NeuralRegressor):
         if earlier:
             best, choices = repeat(left, earlier.choices), earlier.choices
         else:
-            best, choices = choose(left, self._run)
+            best, choices = choose(left, partial(self._run, plan.rungs[0]))
         found += y.alerts + alerts.training(best.runs, best.fit.options)
         if monotone:
             masses = dict(enumerate(y.point_masses + y.shares))

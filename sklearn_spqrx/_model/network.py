@@ -50,7 +50,9 @@ class Pieces:
     def __call__(self, values: NDArray[Any]) -> Floats:
         """Map (d, n) inputs to (m, n) pieces."""
         slope, intercept, low, high = self.lines[..., None]
-        return np.clip(values[self.inputs] * slope + intercept, low, high)
+        lines = values[self.inputs] * slope
+        lines += intercept
+        return np.minimum(np.maximum(lines, low, out=lines), high, out=lines)
 
 
 NO_PIECES = Pieces(np.zeros(0, np.intp), np.zeros((4, 0), np.float32))
@@ -72,6 +74,14 @@ class Branch:
         """The input behind each row of the first layer."""
         return np.append(self.inputs, self.pieces.inputs).astype(np.intp)
 
+    def read(self, inputs: NDArray[Any]) -> NDArray[Any]:
+        """Return what the first layer reads of (n, d) inputs, input by input."""
+        whole = len(self.inputs) == inputs.shape[1]
+        values = inputs.T if whole else inputs.T[self.inputs]
+        if len(self.pieces.inputs):
+            return np.vstack([values, self.pieces(inputs.T)], dtype=float)
+        return values
+
 
 @dataclass(frozen=True)
 class Networks:
@@ -90,7 +100,7 @@ class Networks:
     @property
     def rows_per_pass(self) -> int:
         widest = max(layer.shape[2] for b in self.branches for layer in b.layers)
-        widest = max(widest, len(self.branches[0].pieces.inputs))
+        widest = max(widest, len(self.branches[0].pieces.inputs) // 4)
         return max(_VALUES_PER_PASS // widest, 1)
 
     def with_last_shifted(self, shifts: Floats) -> "Networks":
@@ -103,12 +113,11 @@ class Networks:
 
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:
         """Return one network's (n, n_outputs) outputs, stored output by output."""
+        return self._run(member, inputs, [own.read(inputs) for own in self.branches])
+
+    def _run(self, member: int, inputs: NDArray[Any], read: list[Any]) -> Floats:
         outputs = []
-        for branch in self.branches:
-            whole = len(branch.inputs) == inputs.shape[1]
-            values = inputs.T if whole else inputs.T[branch.inputs]
-            if len(branch.pieces.inputs):
-                values = np.vstack([values, branch.pieces(inputs.T)])
+        for branch, values in zip(self.branches, read, strict=True):
             for i in range(0, len(branch.layers), 2):
                 if i:
                     values = ACTIVATIONS[self.activation](values)
@@ -125,8 +134,9 @@ class Networks:
         step, parts = self.rows_per_pass, []
         for start in range(0, len(inputs), step):
             some = inputs[start : start + step]
-            total = decode(self.run(0, some))
+            read = [branch.read(some) for branch in self.branches]
+            total = decode(self._run(0, some, read))
             for member in range(1, len(self)):
-                total += decode(self.run(member, some))
+                total += decode(self._run(member, some, read))
             parts.append(total / len(self))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)

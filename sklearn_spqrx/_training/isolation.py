@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -51,7 +50,6 @@ class _Threads:
 
 
 _THREADS = _Threads()
-IS_WORKER = ContextVar("is_worker", default=False)  # beside which others run
 
 
 @contextmanager
@@ -68,8 +66,7 @@ def isolated(device: str = "cpu") -> Iterator[None]:
 
 def run_isolated(task: Callable[[], Any]) -> Any:
     """Run a task in a worker as it would run in the fit's own thread."""
-    with isolated(), ExitStack() as context:
-        context.callback(IS_WORKER.reset, IS_WORKER.set(True))
+    with isolated():
         return task()
 
 

@@ -11,7 +11,7 @@ from skorch import NeuralNet
 from ..distributions._numerics import Floats, Rows
 from .batches import Stack
 from .callbacks import KeepBest, Restart
-from .isolation import IS_WORKER, helpers, isolated
+from .isolation import helpers, isolated
 from .losses import Criterion
 from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
@@ -19,7 +19,6 @@ from .passes import FusedPass, PlainPass, SharedPass
 from .settings import NO_HURDLE, Hurdle, Options, Sample, Trained
 
 FUSED_DEVICES = ("cpu",)
-SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
 _HISTORY = ("phase", "epoch", "train_loss", "valid_loss", "best", "restarted")
 
 
@@ -58,18 +57,17 @@ class StackedNet(NeuralNet):
     def get_iterator(self, dataset: Stack, training: bool = False) -> Stack:
         return dataset
 
-    def _kind_of_pass(self, stack: Stack, context: ExitStack) -> Any:
+    def _kind_of_pass(self, context: ExitStack) -> Any:
         if self.module_.theta.device.type not in FUSED_DEVICES:
             return PlainPass
-        n_threads = min(self.options.n_threads, self.options.n_networks)
-        if n_threads == 1 or stack.batch_size < SHARED_BATCH or IS_WORKER.get():
+        if (n_threads := self.options.n_threads) == 1:
             return FusedPass
         threads = context.enter_context(helpers(n_threads - 1))
         return partial(SharedPass, threads, n_threads)
 
     def connect(self, stack: Stack, context: ExitStack) -> "StackedNet":
         """Train the optimiser's parameters, and validate their running average."""
-        kind = self._kind_of_pass(stack, context)
+        kind = self._kind_of_pass(context)
         parts = self.module_, self.criterion_, stack.sample
         self.training_pass = kind(*parts, self.optimizer_.theta, stack.batch_size)
         size = stack.validation_batches[0].shape[1]

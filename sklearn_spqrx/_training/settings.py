@@ -13,6 +13,8 @@ from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
 from .rows import Records
 
+_SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -71,8 +73,15 @@ class Options:
     finishing_rate: float
     validation_fraction: float
     device: str
-    n_threads: int  # that may share out the networks
+    n_jobs: int
     watch: Any = None  # see `watching.Watch`
+
+    @property
+    def n_threads(self) -> int:
+        """How many threads share out the networks of a run."""
+        is_large = min(self.batch_size, self.n_rows) >= _SHARED_BATCH
+        is_shared = is_large and self.device.startswith("cpu")
+        return min(self.n_jobs, self.n_networks) if is_shared else 1
 
 
 @dataclass(frozen=True)
