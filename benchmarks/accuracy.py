@@ -45,6 +45,9 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = harness.parser(__doc__, SECTIONS)
     parser.add_argument("--tables", type=Path, help="folder of CSV files with y last")
+    parser.add_argument(
+        "--no-peers", action="store_true", help="in real and tables, fit ours alone"
+    )
     options = parser.parse_args()
     for name in options.sections:
         print(f"## {name}\n", flush=True)

@@ -75,7 +75,7 @@ def tables(options: argparse.Namespace) -> None:
     if not (names := [path.name for path in files(options.tables)]):
         return
     (seed,), methods = harness.seeds(options, 1, 1), list(METHODS)
-    methods = methods[:2] if options.quick else methods
+    methods = methods[:2] if options.quick or options.no_peers else methods
     cases = [(name, method, seed) for method in methods for name in names]
     found = harness.run_cases(
         "tables", partial(measure, options.tables), cases, options

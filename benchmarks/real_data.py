@@ -111,6 +111,7 @@ def real(options: argparse.Namespace) -> None:
             method
             for method in (["SPQRx", "ignores X"] if options.quick else METHODS)
             if "one-hot" not in method or name in HAS_CATEGORIES
+            if method.startswith(("SPQRx", "ignores")) or not options.no_peers
         ]
         for name in folds
     }

@@ -189,15 +189,16 @@ def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
     assert_array_equal(early.predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize(("n_networks", "tail_features"), [(5, None), (2, [0])])
-def test_threads_share_out_the_networks_of_large_runs(runs, n_networks, tail_features):
-    model = quick(n_networks=n_networks, tail_features=tail_features, batch_size=549)
-    X, y = sharp(700)
+@pytest.mark.parametrize(
+    ("n", "tail_features", "error"), [(5, None, 0), (2, [0], 1e-5)]
+)
+def test_threads_share_out_the_networks_of_large_runs(runs, n, tail_features, error):
+    """A lone network with one output gets another BLAS routine, and its rounding."""
+    model = quick(n_networks=n, tail_features=tail_features, batch_size=549)
+    (X, y), here = sharp(700), threading.get_ident()
     expected = model.fit(X, y).predict(X, [0.5, 0.99])
-    here = threading.get_ident()
     runs.clear()
-    assert_array_equal(
-        model.set_params(n_jobs=2).fit(X, y).predict(X, [0.5, 0.99]), expected
-    )
+    model.set_params(n_jobs=2).fit(X, y)
+    assert_allclose(model.predict(X, [0.5, 0.99]), expected, rtol=0, atol=error)
     found = {(net.thread, len(net.training_pass.parts)) for net in runs}
     assert found == {(here, 2)}

@@ -56,7 +56,7 @@ class SPQRRegressor(SplineRegressor):
         The level that ``predict(X)`` returns.
     n_jobs : int, optional
         Threads for one fit. They train its candidates side by side, or with large
-        batches share out the networks of one. The result does not depend on it.
+        batches share out the networks of one. It changes at most the rounding.
     random_state : int, RandomState, Generator or None, default=None
         An integer makes the fit repeatable. None draws from NumPy's global generator.
 
