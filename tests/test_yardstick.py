@@ -58,7 +58,7 @@ def test_every_method_beats_ignoring_x_on_a_folder_of_tables(tmp_path, capsys):
     frame.loc[::20, ["x", "kind"]] = np.nan
     frame.to_csv(tmp_path / "toy.csv", index=False)
     options = {"tables": tmp_path, "results": tmp_path / "results", "n_jobs": 1}
-    csv_tables.tables(argparse.Namespace(quick=False, **options))
+    csv_tables.tables(argparse.Namespace(quick=False, no_peers=False, **options))
     ours, blind, *others = map(
         float, capsys.readouterr().out.split("toy")[1].split("|")[1:-1]
     )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..distributions._limits import MAX_POINT_MASSES
 from ..distributions._numerics import Floats
@@ -10,6 +11,7 @@ from ..distributions._numerics import Floats
 _POINT_MASS = 0.05  # the share of one value that earns a warning
 _LISTED = 0.02  # ... and that then earns a mention
 _PILE = 5  # times as common as the values next to it
+_NEARBY = 7  # gaps on each side of a pile, which show the step of the rounding
 # Relative errors that arithmetic leaves, and that storage in single precision does.
 NOISES = (1e-13, 1e-10, 2e-7)
 _APART = 1000  # noise is this much smaller than the steps between real values
@@ -79,15 +81,17 @@ def spread_ties(
 
     The likelihood of tied values grows without bound as the density forms spikes on
     them. A cell reaches halfway to the nearest other value, within [low, high].
-    Rounding leaves like gaps in a row, so a lone wide gap makes no wide cell.
+    Rounding makes no pile, so the cell of one is no wider than most gaps near it.
     """
     values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
     if len(values) < 2:
         return y
     gaps = np.diff(values)
-    beside = np.pad(gaps, 1, "reflect")
-    gaps = np.minimum(gaps, np.maximum(beside[:-2], beside[2:]))
     half = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])) / 2
+    beside = np.pad(counts, 1)
+    is_pile = counts > _PILE * np.maximum(beside[:-2], beside[2:])
+    near = sliding_window_view(np.pad(gaps, _NEARBY, "symmetric"), 2 * _NEARBY)
+    half[is_pile] = np.minimum(half[is_pile], np.median(near[is_pile], axis=1) / 2)
     tied = np.flatnonzero(counts[group] > 1)
     spread = y.copy()
     spread[tied] = rng.uniform(
