@@ -213,8 +213,9 @@ def test_resamples_keep_a_pile_whose_share_is_also_a_listed_amount(losses):
         assert_allclose(own.predict_distribution(X).pdf(X["sum"]), 0.06, atol=0.03)
 
 
-def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap():
-    y = np.append(np.zeros(500), np.repeat(np.arange(70.0, 100), 50))
+@pytest.mark.parametrize("minimum_charges", [0, 300])
+def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap(minimum_charges):
+    y = np.repeat([0, 70, *range(70, 100)], [500, minimum_charges] + [50] * 30) * 1.0
     moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
     assert 0.45 < moved[y == 0].max() <= 0.5
     assert 0.45 < moved[y > 0].max() <= 0.5

@@ -211,11 +211,12 @@ class SplineRegressor(NeuralRegressor):
         chosen = ", ".join(f"{k}={v!r}" for k, v in zip(names, values, strict=True))
         assert isinstance(self.model_, DensityModel)
         if self.model_.choices and self.model_.choices.pieces:
-            chosen += ", and pieces of each number"
+            chosen += ", and steps in the numeric columns"
         check = self.validation_
         return (
             f"Chose {chosen}. On held-out {check.held_out}: score {check.score:.3f}, "
-            f"ignoring X {check.blind_score:.3f}, coverage {check.coverage:.0%} of 90%."
+            f"ignoring X {check.blind_score:.3f}; the 90% interval covers "
+            f"{check.coverage:.0%}."
         )
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:

@@ -11,7 +11,7 @@ from ..distributions._numerics import Floats
 _POINT_MASS = 0.05  # the share of one value that earns a warning
 _LISTED = 0.02  # ... and that then earns a mention
 _PILE = 5  # times as common as the values next to it
-_NEARBY = 7  # gaps on each side of a pile, which show the step of the rounding
+_NEARBY = 7  # values on each side of a pile, which show what rounding alone does
 # Relative errors that arithmetic leaves, and that storage in single precision does.
 NOISES = (1e-13, 1e-10, 2e-7)
 _APART = 1000  # noise is this much smaller than the steps between real values
@@ -88,8 +88,8 @@ def spread_ties(
         return y
     gaps = np.diff(values)
     half = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])) / 2
-    beside = np.pad(counts, 1)
-    is_pile = counts > _PILE * np.maximum(beside[:-2], beside[2:])
+    beside = sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
+    is_pile = counts > _PILE * np.median(beside, axis=1)  # also next to another pile
     near = sliding_window_view(np.pad(gaps, _NEARBY, "symmetric"), 2 * _NEARBY)
     half[is_pile] = np.minimum(half[is_pile], np.median(near[is_pile], axis=1) / 2)
     tied = np.flatnonzero(counts[group] > 1)
