@@ -37,17 +37,19 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def anchors_of(page):
+    """Return GitHub's anchors: the headings without punctuation, joined by hyphens."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8").lower(), re.M)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
             path, _, anchor = link.partition("#")
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {link}"
-            if anchor:
-                heading = f"# {anchor.replace('-', ' ')}\n"
-                assert heading in target.read_text("utf-8").lower().replace(",", ""), (
-                    link
-                )
+            assert not anchor or anchor in anchors_of(target), f"{page.name}: {link}"
 
 
 def test_the_reference_is_up_to_date(capsys):
