@@ -89,9 +89,11 @@ def spread_ties(
     gaps = np.diff(values)
     half = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])) / 2
     beside = sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
-    is_pile = counts > _PILE * np.median(beside, axis=1)  # also next to another pile
+    common = np.flatnonzero(counts > _PILE)  # a median copies its windows
+    usual = np.median(beside[common], axis=1)  # another pile nearby does not raise it
+    piles = common[counts[common] > _PILE * usual]
     near = sliding_window_view(np.pad(gaps, _NEARBY, "symmetric"), 2 * _NEARBY)
-    half[is_pile] = np.minimum(half[is_pile], np.median(near[is_pile], axis=1) / 2)
+    half[piles] = np.minimum(half[piles], np.median(near[piles], axis=1) / 2)
     tied = np.flatnonzero(counts[group] > 1)
     spread = y.copy()
     spread[tied] = rng.uniform(
