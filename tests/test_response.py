@@ -213,9 +213,9 @@ def test_resamples_keep_a_pile_whose_share_is_also_a_listed_amount(losses):
         assert_allclose(own.predict_distribution(X).pdf(X["sum"]), 0.06, atol=0.03)
 
 
-@pytest.mark.parametrize("minimum_charges", [0, 300])
-def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap(minimum_charges):
-    y = np.repeat([0, 70, *range(70, 100)], [500, minimum_charges] + [50] * 30) * 1.0
+@pytest.mark.parametrize(("least", "others"), [(50, 50), (350, 50), (20, 120)])
+def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap(least, others):
+    y = np.repeat([0, *range(70, 100)], [500, least] + [others] * 29) * 1.0
     moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
     assert 0.45 < moved[y == 0].max() <= 0.5
     assert 0.45 < moved[y > 0].max() <= 0.5
@@ -227,3 +227,10 @@ def test_a_few_coarsely_rounded_values_keep_wide_cells(fine, coarse):
     y = np.repeat([*range(fine), *coarse], 100).astype(float)
     moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
     assert all(400 < moved[y == value].max() <= 500 for value in coarse)
+
+
+def test_two_piles_side_by_side_are_both_named(small):
+    X, y = small[0], 1 + small[1]
+    y[0::10], y[1::10] = -1, 0.5
+    with pytest.warns(UserWarning, match=r"point mass.*point_masses=\[-1, 0.5\]"):
+        quick().fit(X, y)

@@ -10,7 +10,7 @@ from ..distributions._numerics import Floats
 
 _POINT_MASS = 0.05  # the share of one value that earns a warning
 _LISTED = 0.02  # ... and that then earns a mention
-_PILE = 5  # times as common as the values next to it
+_PILE = 5  # times as common as the values next to it, or as most nearby
 _NEARBY = 7  # values on each side of a pile, which show what rounding alone does
 # Relative errors that arithmetic leaves, and that storage in single precision does.
 NOISES = (1e-13, 1e-10, 2e-7)
@@ -74,6 +74,11 @@ def piles_on(y: Floats, bounds: list[float]) -> list[float]:
     ]
 
 
+def _around(counts: Any) -> Any:
+    """Return a view with a row for each value: its count, amid those nearby."""
+    return sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
+
+
 def spread_ties(
     y: Floats, low: Floats, high: float, rng: np.random.Generator
 ) -> Floats:
@@ -88,9 +93,10 @@ def spread_ties(
         return y
     gaps = np.diff(values)
     half = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1])) / 2
-    beside = sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
-    common = np.flatnonzero(counts > _PILE)  # a median copies its windows
-    usual = np.median(beside[common], axis=1)  # another pile nearby does not raise it
+    common = np.flatnonzero(counts > _PILE)
+    around = _around(counts)[common]
+    next_to = around[:, [_NEARBY - 1, _NEARBY + 1]].max(axis=1)
+    usual = np.minimum(next_to, np.median(around, axis=1))  # piles may be neighbours
     piles = common[counts[common] > _PILE * usual]
     near = sliding_window_view(np.pad(gaps, _NEARBY, "symmetric"), 2 * _NEARBY)
     half[piles] = np.minimum(half[piles], np.median(near[piles], axis=1) / 2)
@@ -108,8 +114,10 @@ def _shares(y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
     values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
     every = np.bincount(group, weight) / weight.sum()
     share, beside = np.where(counts >= 10, every, 0.0), np.pad(every, 1)
-    alone = np.where(share > _PILE * np.maximum(beside[:-2], beside[2:]), share, 0.0)
-    return values, share, alone
+    stands_out = share > _PILE * np.maximum(beside[:-2], beside[2:])
+    # Two piles side by side hide each other, but rounding would tie the values around.
+    stands_out |= _around(counts > 1).sum(axis=1) <= _NEARBY // 2
+    return values, share, np.where(stands_out, share, 0.0)
 
 
 def unit_tie_alerts(y: Floats, weight: Floats) -> list[Warning]:
