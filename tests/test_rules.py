@@ -5,6 +5,7 @@ import re
 import threading
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import ablation
 import numpy as np
@@ -18,6 +19,7 @@ from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, dat
 from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._selection import rules, search
 from sklearn_spqrx._selection.evidence import HeldOut, pick, unbeaten
+from sklearn_spqrx._selection.location_scale import LocationScaleFit
 from sklearn_spqrx._selection.marginal import _Smoothed
 
 METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text("utf-8")
@@ -115,13 +117,40 @@ def test_a_density_that_finds_nothing_climbs_only_if_it_is_alone(runs):
 
 def test_intervals_of_a_sharp_signal_fit_the_mean_of_the_networks():
     """The errors of single networks, and the folds' trends, outweigh the noise."""
-    model = SPQRRegressor(location_scale="both", alpha=0.2, random_state=0)
-    (X, y), fitted = sharp(4000, 0.001, seed=1), model.fit(*sharp(noise=0.001)).model_
-    low, high = model.predict(X, [0.25, 0.75]).T
-    assert np.mean((low < y) & (y < high)) == pytest.approx(0.5, abs=0.08)
-    score, single = model.score(X, y), replace(fitted.placement, narrowing=1.0)
-    model.model_ = replace(fitted, placement=single)
-    assert score > model.score(X, y) + 0.01
+    (X, y), covered = sharp(4000, 0.001, seed=100), []
+    for seed in range(5):  # one such fit turns on rounding, so it differs by machine
+        model = SPQRRegressor(location_scale="both", alpha=0.2, random_state=seed)
+        fitted = model.fit(*sharp(noise=0.001, seed=seed)).model_
+        for placement in fitted.placement, replace(fitted.placement, narrowing=1.0):
+            model.model_ = replace(fitted, placement=placement)
+            low, high = model.predict(X, [0.25, 0.75]).T
+            covered.append(np.mean((low < y) & (y < high)))
+    narrowed, single = np.reshape(covered, (-1, 2)).mean(axis=0)
+    assert narrowed == pytest.approx(0.5, abs=0.08)
+    assert abs(narrowed - 0.5) < abs(single - 0.5)
+
+
+@pytest.mark.parametrize("n_lost", [0, 200])
+def test_one_network_that_is_lost_in_some_rows_does_not_narrow_the_rest(n_lost):
+    rng, n = np.random.default_rng(0), 2000
+    y, member, doubt = rng.normal(size=n), np.arange(n) % 5, np.ones((5, n))
+    doubt[0, :n_lost] = 50
+    shifts, spreads = rng.normal(0, doubt), np.hypot(1, doubt)
+
+    class Networks(list):
+        def run(self, member, inputs):
+            return self[member][inputs]
+
+    networks = Networks(np.stack([shifts, np.log(spreads)], axis=2))
+    fit = SimpleNamespace(
+        sample=SimpleNamespace(inputs=np.arange(n), rows={"low": y, "high": y}),
+        trained=SimpleNamespace(networks=networks, member=member),
+        own_folds=None,
+    )
+    of_mean = np.abs(y - shifts.mean(axis=0)) / stats.gmean(spreads)
+    of_one = np.abs(y - shifts) / spreads
+    expected = np.mean(of_mean[n_lost:]) / np.mean(of_one[:, n_lost:])
+    assert LocationScaleFit._narrowing(fit) == pytest.approx(expected, abs=0.05)
 
 
 def test_squares_find_a_bowl_among_idle_columns():

@@ -76,7 +76,9 @@ class LocationScaleFit:
         """Return the spread of y about the networks' mean, over that about one of them.
 
         The residuals out of fold are those of single networks. By the ambiguity
-        decomposition, their mean's variance is less by their variance about it.
+        decomposition, their mean's variance is less by their variance about it. That
+        counts in units of all the networks' spreads: where one is far off and knows it,
+        the others' narrow spreads would make it seem to be the whole error.
         """
         assert self.trained
         sample, networks = self.sample, self.trained.networks
@@ -85,15 +87,15 @@ class LocationScaleFit:
         if not len(rows):
             return 1.0
         inputs = sample.inputs[rows]
-        spread = np.exp(self.log_spread[rows]) / self.trend.spread
-        shifts = np.array([networks.run(i, inputs)[:, 0] for i in range(len(networks))])
+        outputs = [networks.run(i, inputs).T for i in range(len(networks))]
+        shifts, stretches = np.stack(outputs, axis=1, dtype=float)
         if self.own_folds is not None:
             shifts += self.trend.by_fold[self.own_folds][:, rows]
-        own = shifts[self.trained.member[rows], np.arange(len(rows))]
-        apart, whole = (
-            np.mean(np.minimum(np.abs(values) / spread, rules.WINSORISED) ** 2)
-            for values in (shifts.std(axis=0), sample.rows["low"][rows] - own)
-        )
+        own = self.trained.member[rows], np.arange(len(rows))
+        variances = np.exp(2 * stretches)
+        between = shifts.var(axis=0) / variances.mean(axis=0)
+        errors = (sample.rows["low"][rows] - shifts[own]) ** 2 / variances[own]
+        apart, whole = np.minimum([between, errors], rules.WINSORISED**2).mean(axis=1)
         share = apart / whole if whole else 0.0
         return float(np.sqrt(max(1 - share, 1 / len(networks))))
 
