@@ -130,11 +130,21 @@ def test_intervals_of_a_sharp_signal_fit_the_mean_of_the_networks():
     assert abs(narrowed - 0.5) < abs(single - 0.5)
 
 
-@pytest.mark.parametrize("n_lost", [0, 200])
-def test_one_network_that_is_lost_in_some_rows_does_not_narrow_the_rest(n_lost):
+@pytest.mark.slow
+def test_single_fits_of_a_sharp_signal_rarely_cover_far_too_little():
+    (X, y), covered = sharp(2000, 0.001, seed=100), []
+    for seed in range(11):
+        model = SPQRRegressor(random_state=seed).fit(*sharp(noise=0.001, seed=seed))
+        low, high = model.predict(X, [0.05, 0.95]).T
+        covered.append(np.mean((low < y) & (y < high)))
+    assert np.sum(np.less(covered, 0.8)) <= 1
+
+
+@pytest.mark.parametrize(("n_lost", "n_wild"), [(0, 0), (200, 0), (0, 5)])
+def test_a_lost_network_or_a_wild_y_does_not_scale_the_other_rows(n_lost, n_wild):
     rng, n = np.random.default_rng(0), 2000
     y, member, doubt = rng.normal(size=n), np.arange(n) % 5, np.ones((5, n))
-    doubt[0, :n_lost] = 50
+    doubt[0, :n_lost], y[:n_wild], rest = 50, 1e6, slice(n_lost + n_wild, None)
     shifts, spreads = rng.normal(0, doubt), np.hypot(1, doubt)
 
     class Networks(list):
@@ -149,7 +159,7 @@ def test_one_network_that_is_lost_in_some_rows_does_not_narrow_the_rest(n_lost):
     )
     of_mean = np.abs(y - shifts.mean(axis=0)) / stats.gmean(spreads)
     of_one = np.abs(y - shifts) / spreads
-    expected = np.mean(of_mean[n_lost:]) / np.mean(of_one[:, n_lost:])
+    expected = np.mean(of_mean[rest]) / np.mean(of_one[:, rest])
     assert LocationScaleFit._narrowing(fit) == pytest.approx(expected, abs=0.05)
 
 
