@@ -23,7 +23,7 @@ test-slow: $(VENV)/.dev
 # The two environments would overwrite each other's compiled kernels.
 test-lowest: $(LOWEST)/.dev
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
-		$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -m 'not slow' $(TESTS)
+		$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist worksteal $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -97,6 +97,7 @@ def test_pipeline_reports_in_the_users_columns_and_units(dtype):
     assert one_kind.importances[0, 0] == 0
 
 
+@pytest.mark.slow
 def test_the_idle_covariate_of_the_lognormal_design_is_unimportant():
     data = datasets.make_lognormal(10_000, random_state=0)
     model = SPQRxRegressor(random_state=0).fit(data.data, data.target)

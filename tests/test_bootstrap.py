@@ -33,6 +33,7 @@ def test_the_result_does_not_depend_on_n_jobs(small, kind):
     assert len(np.unique(found[0], axis=0)) == 14
 
 
+@pytest.mark.slow
 def test_interval_for_a_median_has_the_width_of_theory():
     X, y = np.ones((1000, 1)), np.random.default_rng(0).normal(size=1000)
     boot = BootstrapRegressor(quick(), n_resamples=80, random_state=0).fit(X, y)

@@ -75,6 +75,7 @@ def test_a_weaker_prior_is_chosen_for_a_sharp_interaction():
     assert errors[0] < min(errors[1], 0.06)
 
 
+@pytest.mark.slow
 def test_xi_is_constant_unless_the_data_show_otherwise():
     X, rng = uniform(8000)
     for xi in (np.full(8000, 0.3), X[:, 1] - 0.3):

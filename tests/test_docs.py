@@ -28,8 +28,13 @@ def code_of(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
 
 
+def case_of(page):
+    marks = [pytest.mark.slow] if page.name == "guide.md" else []
+    return pytest.param(page, id=page.name, marks=marks)
+
+
 @pytest.mark.filterwarnings("error::UserWarning:sklearn_spqrx")
-@pytest.mark.parametrize("page", [*filter(code_of, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if code_of(page)])
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(code_of(page), page.name, "exec"), {})

@@ -64,6 +64,7 @@ def test_shap(small, fitted):
     assert np.abs(found).mean(axis=0).argmax() == 0
 
 
+@pytest.mark.slow
 def test_searches_and_the_bootstrap_on_a_dask_cluster(small, tmp_path):
     from distributed import Client, LocalCluster
 

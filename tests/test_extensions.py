@@ -47,6 +47,7 @@ def test_zeros_beside_a_lomax(kind, transform):
     assert stats.kstest(pit, "uniform").statistic < 0.02
 
 
+@pytest.mark.slow
 def test_both_tails_of_student_t():
     rng = np.random.default_rng(0)
     X = rng.random((2 * N, 3))
@@ -71,6 +72,7 @@ def test_each_tail_has_its_own_shape():
     assert dist.xi_lower.mean() == pytest.approx(0.5, abs=0.15)
 
 
+@pytest.mark.slow
 def test_xi_follows_the_tail_features_and_no_others():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.random((N, 3)), columns=["size", "wind", "noise"])

@@ -32,6 +32,7 @@ def test_case_is_wrong_if_x_is_ignored(name):
     assert not hard_cases.is_right(name, hard_cases.measure(name, 0, sees_x=False))
 
 
+@pytest.mark.slow
 def test_a_blend_forced_below_a_second_mode_warns():
     X, y = hard_cases.two_mode_sample(np.random.default_rng(0))
     with pytest.warns(UserWarning, match=r"upper tail does not fit.*%.*p_a"):

@@ -54,6 +54,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from([0, 1000]), st.sampled_from([1, 9]))

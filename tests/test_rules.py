@@ -115,6 +115,7 @@ def test_a_density_that_finds_nothing_climbs_only_if_it_is_alone(runs):
         assert {net.options.alpha for net in runs if net.kind == "Density"} == expected
 
 
+@pytest.mark.slow
 def test_intervals_of_a_sharp_signal_fit_the_mean_of_the_networks():
     """The errors of single networks, and the folds' trends, outweigh the noise."""
     (X, y), covered = sharp(4000, 0.001, seed=100), []

@@ -44,6 +44,7 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
     grid = {f"spqrxregressor__{name}": values for name, values in GRID.items()}
