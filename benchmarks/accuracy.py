@@ -14,14 +14,18 @@ import csv_tables
 import hard_cases
 import harness
 import real_data
+import real_tables
 import records
 import series
 import simulations
+import steadiness
 import yardstick
 
 SECTIONS = {
     section.__name__: section
     for section in (
+        real_tables.drawn,
+        steadiness.seeds,
         yardstick.random,
         series.series,
         constrained.monotone,

@@ -27,7 +27,7 @@ METHODS: dict[str, tuple[Any, bool, bool]] = {
 }
 
 
-def _as_numbers(X: pd.DataFrame, train: Any) -> Any:
+def as_numbers(X: pd.DataFrame, train: Any) -> Any:
     """Return one-hot columns; a gap gets the training median, and a flag."""
     X = pd.get_dummies(X).astype(float)
     gaps = X.isna().loc[:, X.isna().any()]
@@ -58,7 +58,7 @@ def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] |
     build, reads_table, needs_positive = METHODS[method]
     if needs_positive and y.min() <= 0:
         return None
-    rows = X.iloc if reads_table else _as_numbers(X, train)
+    rows = X.iloc if reads_table else as_numbers(X, train)
     start = time.process_time()
     try:
         model = build().fit(rows[train], y[train])

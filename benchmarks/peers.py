@@ -16,7 +16,11 @@ from ngboost.distns import Normal
 from numpy.typing import NDArray
 from quantile_forest import RandomForestQuantileRegressor
 from scipy import stats
-from sklearn.model_selection import KFold, train_test_split
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import KFold, cross_val_predict, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from sklearn_spqrx import SPQRxRegressor
@@ -186,6 +190,46 @@ class Boosted:
         )
         offsets = np.outer(np.exp(spread), np.quantile(self.scaled, quantiles))
         return self.back(centre[:, None] + offsets)
+
+
+class WithResiduals:
+    """A regression of y or its log, plus the quantiles of its residuals out of fold."""
+
+    def _regression(self) -> Any:
+        raise NotImplementedError
+
+    def _on_scale(self, X: Array, y: Array, forward: Any, back: Any) -> tuple[Any, ...]:
+        z, folds = forward(y), KFold(5, shuffle=True, random_state=0)
+        centre = cross_val_predict(self._regression(), X, z, cv=folds)
+        found = back(centre[:, None] + np.quantile(z - centre, LEVELS))
+        return pinball(y, found)[:, :-2].mean(), z, z - centre, back
+
+    def fit(self, X: Array, y: Array) -> Any:
+        scales = [(np.asarray, np.asarray)] + [(np.log, np.exp)] * bool(y.min() > 0)
+        fits = [self._on_scale(X, y, *scale) for scale in scales]
+        _, z, self.residuals, self.back = min(fits, key=lambda fit: fit[0])
+        self.model = self._regression().fit(X, z)
+        return self
+
+    def predict(self, X: Array, quantiles: Array) -> Array:
+        offsets = np.quantile(self.residuals, quantiles)
+        return self.back(self.model.predict(X)[:, None] + offsets)
+
+
+class Ridge(WithResiduals):
+    """Standardised columns, and the penalty with the least leave-one-out error."""
+
+    def _regression(self) -> Any:
+        return make_pipeline(StandardScaler(), RidgeCV(np.logspace(-3, 4, 15)))
+
+
+class HistogramBoosting(WithResiduals):
+    """scikit-learn's, at rate 0.1 with leaves of 10, stopped early."""
+
+    def _regression(self) -> Any:
+        return HistGradientBoostingRegressor(
+            max_iter=300, min_samples_leaf=10, early_stopping=True, random_state=0
+        )
 
 
 class QuantileForest:
