@@ -18,11 +18,11 @@ from sklearn_spqrx._inputs.dataset import read_dataset
 from sklearn_spqrx._inputs.encoding import Encoding
 from sklearn_spqrx._inputs.features import Waves
 from sklearn_spqrx._inputs.folds import Folds
+from sklearn_spqrx._inputs.rows import make_rows
 from sklearn_spqrx._selection.detail import with_detail
 from sklearn_spqrx._selection.evidence import HeldOut
 from sklearn_spqrx._selection.marginal import marginal_mixtures
 from sklearn_spqrx._training.batches import Stack
-from sklearn_spqrx._training.rows import make_rows
 
 
 def read(X, y, groups=None, categories=None, weight=None):

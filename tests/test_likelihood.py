@@ -6,6 +6,7 @@ import torch
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
+from sklearn_spqrx._inputs.rows import make_rows
 from sklearn_spqrx._inputs.target import Target
 from sklearn_spqrx._model.density import Family, Parameters
 from sklearn_spqrx._model.outputs import Outputs, raw_from_xi
@@ -17,7 +18,6 @@ from sklearn_spqrx._training.losses import (
     ExcessLoss,
     StudentLoss,
 )
-from sklearn_spqrx._training.rows import make_rows
 from sklearn_spqrx._training.settings import Tail
 from sklearn_spqrx.distributions._ramp import Blend
 

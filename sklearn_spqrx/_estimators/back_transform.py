@@ -119,9 +119,9 @@ class BackTransform:
         _, blind_score = replace(self, monotone=None)._scored(plain, None, raw, rows)
         uniform = 1 - np.random.default_rng([data.seed, 3]).random(len(rows))
         beyond = np.exp(log_tail(dist, self._untied(rows), uniform, "upper"))
-        found, doubts = calibration(
+        found, alerts = calibration(
             beyond, data.weight[rows], data.folds[rows], bool(best.fit.tail)
         )
         return Bunch(
             score=score, blind_score=blind_score, held_out=data.folds.kind, **found
-        ), doubts
+        ), alerts

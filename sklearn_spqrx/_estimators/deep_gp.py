@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from .._inputs import response
 from .._inputs.checks import check_real
 from .._inputs.dataset import Dataset
+from .._inputs.rows import make_rows
 from .._inputs.summaries import centre_and_scale, weighted_quantiles
 from .._inputs.tables import chunks
 from .._inputs.target import Target, exact_values
 from .._model.location_scale import Window
 from .._model.peaks import SCORED_LEVELS, PeaksModel
-from .._training.rows import make_rows
 from .._training.settings import Sample
 from ..distributions._numerics import Floats
 from . import alerts

@@ -13,10 +13,10 @@ from .._inputs.checks import check_choice, check_jobs, is_auto
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded, Encoding
 from .._inputs.response import Response, check_point_masses, prepare_response
+from .._inputs.rows import response_rows
 from .._model.density import DensityModel
 from .._model.location_scale import Window
 from .._selection.plan import KnotPlan, Plan
-from .._training.rows import response_rows
 from .._training.settings import Options, Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
@@ -200,8 +200,8 @@ class SplineRegressor(NeuralRegressor):
         self.alpha_ = plan.rungs[rung].alpha
         found += self._review(self.model_, data, best.fit.problem.basis.effective_rows)
         if not refit.model:
-            self.validation_, doubts = back_transform.validate(best, plain, is_new)
-            found += doubts
+            self.validation_, misfits = back_transform.validate(best, plain, is_new)
+            found += misfits
         return found
 
     def _summary(self) -> str:

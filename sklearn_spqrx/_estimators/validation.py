@@ -31,20 +31,20 @@ def _surprise(
     return share, bool(min(at_most, at_least) < _FALSE_ALARM)
 
 
-def _tail_doubt(
+def _tail_alerts(
     beyond: Floats, weight: Floats, folds: Folds, has_tail: bool
 ) -> list[Warning]:
-    doubts = []
+    alerts = []
     for i, top in enumerate(_BANDS[:-1]):
         for bottom in sorted({_BANDS[i + 1], _BANDS[min(i + 2, len(_BANDS) - 1)], 0.0}):
             hit, chance = (beyond < top) & (beyond >= bottom), top - bottom
             share, unlikely = _surprise(hit, chance, weight, folds)
             off = abs(np.log((share + 1e-9) / chance))
             if unlikely and off > np.log(_OFF_BY_FACTOR):
-                doubts.append((off, 1 - top, 1 - bottom, share, chance))
-    if not doubts:
+                alerts.append((off, 1 - top, 1 - bottom, share, chance))
+    if not alerts:
         return []
-    _, low, high, share, chance = max(doubts)
+    _, low, high, share, chance = max(alerts)
     where = f"between the {low:g} and {high:g}" if high < 1 else f"above the {low:g}"
     remedy = "Leave p_a and p_b on 'auto' or raise them" if has_tail else "Use SPQRx"
     message = (
@@ -61,15 +61,15 @@ def calibration(
     """Return coverage and exceedances, from each row's probability of a larger y."""
     inside = (beyond > 0.05) & (beyond < 0.95)
     coverage, unlikely = _surprise(inside, 0.9, weight, folds)
-    doubts = _tail_doubt(beyond, weight, folds, has_tail)
+    alerts = _tail_alerts(beyond, weight, folds, has_tail)
     if unlikely and abs(coverage - 0.9) > _OFF_BY_COVERAGE:
         message = (
             f"Out of fold, the 90% intervals cover {coverage:.0%} of y. Leave "
             "location_scale, alpha and K on 'auto', try a y_transform, or pass "
             "point_masses if y piles up on some values; PPDisplay shows the misfit."
         )
-        doubts.insert(0, UserWarning(message))
+        alerts.insert(0, UserWarning(message))
     n = effective_rows(weight)
     observed = (beyond < 1 - _REPORTED[:, None]) @ weight * n / weight.sum()
     exceedances = exceedance_table(_REPORTED, np.round(observed), round(n), 0.99)
-    return {"coverage": coverage, "exceedances": exceedances}, doubts
+    return {"coverage": coverage, "exceedances": exceedances}, alerts

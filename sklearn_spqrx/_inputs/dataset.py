@@ -12,7 +12,7 @@ from .columns import describe
 from .copies import Repeats
 from .encoding import Encoded, Encoding, column_features, encode
 from .features import Feature
-from .folds import Folds, Runs, check_groups, group_alerts, renumber
+from .folds import Folds, TimeBlocks, check_groups, group_alerts, renumber
 from .outliers import total_alerts
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
@@ -65,11 +65,11 @@ class Dataset:
             exposure=None if self.exposure is None else self.exposure[rows],
         )
 
-    def in_runs(self, runs: Runs | None) -> "Dataset":
-        """Return this with folds that hold out runs of time, unless it has groups."""
-        if not runs or self.folds.groups is not None:
+    def in_blocks(self, blocks: TimeBlocks | None) -> "Dataset":
+        """Return this with folds that hold out blocks of time, unless it has groups."""
+        if not blocks or self.folds.groups is not None:
             return self
-        if not (groups := runs.of(self.values)).any():
+        if not (groups := blocks.of(self.values)).any():
             return self
         return replace(self, folds=Folds.draw(len(groups), groups, self.seed, "time"))
 

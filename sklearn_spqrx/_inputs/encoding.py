@@ -22,7 +22,7 @@ from .features import (
     Scores,
     Standardised,
 )
-from .folds import Folds, Runs
+from .folds import Folds, TimeBlocks
 from .schema import Schema
 from .summaries import (
     NORMAL_IQR,
@@ -55,7 +55,7 @@ class Encoding:
     schema: Schema
     features: list[Feature]
     direct: list[Feature] = field(default_factory=list)
-    runs: Runs | None = None
+    runs: TimeBlocks | None = None
 
     @cached_property
     def widths(self) -> list[int]:

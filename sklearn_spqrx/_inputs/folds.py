@@ -79,10 +79,10 @@ def validation_splits(
 
 
 @dataclass(frozen=True)
-class Runs:
+class TimeBlocks:
     """Spans of time in one date column, each long against the memory of y.
 
-    Few of them leave a doubt about the next, by which its spread is ``widened``.
+    Few blocks leave the next one uncertain, so its spread is ``widened``.
     """
 
     column: int
@@ -90,10 +90,10 @@ class Runs:
     widened: float
 
     def of(self, values: NDArray[Any]) -> Rows:
-        """Return the run of each row of a table. Rows without a date form one more."""
+        """Return the block of each row. Rows without a date form one more."""
         days = values[:, self.column]
-        runs = np.searchsorted(self.edges, days, side="right") + np.isnan(days)
-        return np.unique(runs, return_inverse=True)[1]
+        blocks = np.searchsorted(self.edges, days, side="right") + np.isnan(days)
+        return np.unique(blocks, return_inverse=True)[1]
 
 
 @dataclass(frozen=True)

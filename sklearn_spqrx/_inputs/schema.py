@@ -229,9 +229,9 @@ def fit_schema(X: Any, categorical_features: Any) -> tuple[Schema, list[Warning]
         column = given if is_listed else interpret(given)
         if is_listed or (listed is None and column.kind in ("category", "text")):
             declared = is_listed or column.kind == "category"
-            schema.levels[j], doubts = _fit_levels(column, label, declared)
+            schema.levels[j], about_levels = _fit_levels(column, label, declared)
             schema.kinds[j] = "category"
-            alerts += doubts
+            alerts += about_levels
             if column.order:
                 schema.ordered.append(j)
         elif column.kind == "time":

@@ -77,7 +77,7 @@ class LocationScale:
     link: Link
     reach: Window | None = None  # of the trend, if it does not go on in every input
     doubts: list[int] = field(default_factory=list)  # see `Encoding.doubts`
-    narrowing: float = 1.0  # of s; see `LocationScaleFit._narrowing` and `Runs`
+    narrowing: float = 1.0  # of s; see `LocationScaleFit._narrowing` and `TimeBlocks`
 
     def place(self, inputs: Floats, clipped: Floats) -> tuple[Floats, Floats]:
         """Return m and s. The trend alone sees inputs beyond the training range."""

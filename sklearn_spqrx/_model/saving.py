@@ -31,13 +31,14 @@ _RECORDS: dict[str, Any] = {
         *(Bunch, Blend, schema.Schema, encoding.Encoding, scoring.Cauchy),
         *(features.Standardised, features.Scores, features.Waves, features.Gap),
         *(features.Cycle, features.Indicators, features.Effects, features.Rank),
-        *(folds.Runs, monotone.Ramp, monotone.Monotone),
+        *(monotone.Ramp, monotone.Monotone),
         *(network.Pieces, network.Branch, network.Networks, outputs.Outputs),
         *(location_scale.Window, location_scale.Squares, location_scale.Link),
         *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),
     )
 }
 _RECORDS["Placement"] = location_scale.LocationScale
+_RECORDS["Runs"] = folds.TimeBlocks
 _NAMES = {kind: name for name, kind in _RECORDS.items()}
 _HOLD_RECORDS = ("model_", "validation_")
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._inputs.rows import Records, is_continuous
 from .._inputs.summaries import centre_and_scale
 from .._training.density import Basis
-from .._training.rows import Records, is_continuous
 from .._training.settings import Sample
 from ..distributions._numerics import Floats, Rows
 from .marginal import marginal_mixtures

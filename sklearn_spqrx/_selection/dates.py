@@ -14,19 +14,19 @@ from scipy import linalg, stats
 
 from .._inputs.encoding import REPEATS, YEAR, cycles
 from .._inputs.features import Cycle, Feature, Gap, Standardised
-from .._inputs.folds import Runs
+from .._inputs.folds import TimeBlocks
 from ..distributions._numerics import Floats, Rows
 from . import rules
 
 _FALSE_ALARM = 0.005  # of each test
 _LEAST_CORRELATION = 0.1  # a weaker one changes the worth of a row by under a fifth
-_LEAST_RUNS, _MEMORIES_PER_RUN = 10, 10
+_LEAST_BLOCKS, _MEMORIES_PER_BLOCK = 10, 10
 _BENDS, _MOST_WAVES, _DATES_PER_WAVE = 4, 24, 40
 _MOST_STEPS = 6
 _BLOCK = 10  # dates whose sum shows a slow memory that daily noise would hide
 # The normal scores of a steep, straight line bend by up to 5% of what it explains.
 _SLIGHT = 0.1
-_MOST_DOUBT = 0.4  # the variance of the record's mean, as a share of a row's
+_MOST_MEAN_VARIANCE = 0.4  # the variance of the record's mean, as a share of a row's
 
 
 def _fit(design: Floats, target: Floats) -> Floats:
@@ -44,7 +44,7 @@ def _in_blocks(values: Floats, size: int) -> Floats:
 class Series(NamedTuple):
     """A date along which y has a memory, and the features that it may keep."""
 
-    runs: Runs
+    blocks: TimeBlocks
     features: list[Feature]
     direct: list[Feature]
     is_blind: bool  # whether it drops slow changes that make up most of a short record
@@ -243,16 +243,16 @@ class Record:
         sums = self._by_date(left)
         rho = min(max(_lag_one(sums), 0.0) + 4 / len(sums), 0.999)
         alone = np.mean(sums**2) / (left @ left + 1e-300)
-        v = float(np.clip(alone * (1 + rho) / (1 - rho), 1e-9, _MOST_DOUBT))
+        v = float(np.clip(alone * (1 + rho) / (1 - rho), 1e-9, _MOST_MEAN_VARIANCE))
         longer = stats.t.ppf(0.95, 1 / v) / stats.norm.ppf(0.95)
         return float(longer * np.sqrt((1 + v) / (1 - v)))
 
-    def _runs(self, widened: float) -> Runs:
+    def _blocks(self, widened: float) -> TimeBlocks:
         rho = min(self._memory(self.residuals, [self._line]), 0.999)
         memories = len(self.dates) * (1 - rho) / (1 + rho)
-        count = max(int(memories / _MEMORIES_PER_RUN), _LEAST_RUNS)
+        count = max(int(memories / _MEMORIES_PER_BLOCK), _LEAST_BLOCKS)
         starts = np.linspace(0, len(self.dates), count, endpoint=False).astype(int)
-        return Runs(self.column, self.dates[np.unique(starts)[1:]], widened)
+        return TimeBlocks(self.column, self.dates[np.unique(starts)[1:]], widened)
 
     def as_series(self, has_trend: bool, shown: bool) -> Series:
         """Keep the features that the evidence supports.
@@ -296,7 +296,7 @@ class Record:
         before = left if rises else flat
         is_blind = not (seen or self._shows_seasons) and after.var() < before.var() / 2
         return Series(
-            self._runs(self._widening([line] * goes_on, kept)),
+            self._blocks(self._widening([line] * goes_on, kept)),
             kept + [own for own in self.offered if isinstance(own, Gap)] + lines * seen,
             lines * (rises and not seen),
             bool(is_blind),

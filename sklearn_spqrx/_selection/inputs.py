@@ -91,7 +91,7 @@ class InputSearch:
         ]
 
     def _by_evidence(self) -> tuple[Encoding, set[int], list[Warning]]:
-        """Return the features that dates support, those with a memory, and doubts."""
+        """Return the features that dates support, those with a memory, and warnings."""
         plain, settled, alerts = Encoding(self.data.schema, self._offered), set(), []
         for record in self._records():
             j = record.column
@@ -105,7 +105,7 @@ class InputSearch:
                 plain.schema,
                 others + series.features,
                 plain.direct + series.direct,
-                plain.runs or (series.runs if record.is_dependent else None),
+                plain.runs or (series.blocks if record.is_dependent else None),
             )
             settled.add(j)
             if series.is_blind and j not in self.constrained:
@@ -113,7 +113,7 @@ class InputSearch:
         return plain, settled, alerts
 
     def _finish(self, plain: Encoding, settled: set[int]) -> tuple[Dataset, Encoded]:
-        data, hidden = self.data.in_runs(plain.runs), self.constrained
+        data, hidden = self.data.in_blocks(plain.runs), self.constrained
         encoded = data.encode(plain.hiding(hidden))
         encoded = with_detail(encoded, data, settled | set(self.periods) | hidden)
         direct = [own for own in plain.direct if own.column not in hidden]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.encoding import Inputs
+from .._inputs.rows import Records, is_continuous, standardised
 from .._inputs.summaries import some_rows, weighted_quantiles
 from .._inputs.tables import chunks
 from .._model.location_scale import Link, LocationScale, Squares, Window
 from .._training.centre_and_spread import fit_centre_and_spread
-from .._training.rows import Records, is_continuous, standardised
 from .._training.settings import Hurdle, Options, Sample, Trained
 from ..distributions._numerics import Floats, Rows
 from . import rules

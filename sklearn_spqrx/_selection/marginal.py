@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs.folds import Folds
+from .._inputs.rows import Records
 from .._inputs.summaries import effective_rows
 from .._model.outputs import softmax
-from .._training.rows import Records
 from ..distributions._numerics import Floats, Rows
 from ..distributions._spline import SplineDistribution, basis_widths
 from .evidence import HeldOut, pick
@@ -52,7 +52,7 @@ class _Smoothed(NamedTuple):
 
 @dataclass(frozen=True)
 class _Posterior:
-    """That of the mixtures' logits, which have a line for each fold.
+    """Log-posterior of the spline's logits, shape (n_folds, K).
 
     The likelihood is a product of ``masses`` to these ``powers``.
     """
@@ -80,8 +80,8 @@ class _Posterior:
         ) @ shares
         curvature += (bends.T * stiffness[:, None]) @ bends
         curvature += np.eye(logits.shape[1]) * (np.maximum(-ascent, 0) + 1e-3)[:, None]
-        pull = ascent - (stiffness * bent) @ bends
-        return np.linalg.solve(curvature, pull[..., None])[..., 0].astype(float)
+        gradient = ascent - (stiffness * bent) @ bends
+        return np.linalg.solve(curvature, gradient[..., None])[..., 0].astype(float)
 
     def mode(self, logits: Floats, strength: float) -> Floats:
         """Return the best logits near these."""

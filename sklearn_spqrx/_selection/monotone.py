@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs.rows import Records, is_continuous, make_rows, standardised, target_of
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import DensityModel
 from .._model.monotone import Monotone
 from .._training.losses import StudentLoss
-from .._training.rows import Records, is_continuous, make_rows, standardised, target_of
 from .._training.settings import NO_HURDLE, Sample
 from ..distributions._numerics import Floats, Rows
 from . import rules

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows
 from .._model.monotone import Monotone
 from .._training.density import DensityFit
-from .._training.rows import is_continuous
 from ..distributions._numerics import Floats, Mask
 from .constraints import Constraints, follows, is_clear
 from .ramps import RampRegression

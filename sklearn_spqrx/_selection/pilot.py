@@ -6,10 +6,10 @@ from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoding
 from .._inputs.features import Feature
 from .._inputs.folds import Folds
+from .._inputs.rows import make_rows, standardised
 from .._inputs.summaries import normal_scores
 from .._inputs.target import Target
 from .._training.centre_and_spread import fit_centre_and_spread
-from .._training.rows import make_rows, standardised
 from .._training.settings import NO_HURDLE, Options, Sample
 from ..distributions._numerics import Floats
 from .location_scale import with_squares

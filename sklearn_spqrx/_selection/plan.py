@@ -30,7 +30,7 @@ class Plan:
     n_atoms: int
     transformed: bool  # so that a linear trend is faster than linear in y
     doubts: list[int]  # see `Encoding.doubts`
-    widened: float  # see `Runs`
+    widened: float  # see `TimeBlocks`
     numbers: list[int]  # the inputs that may get `Pieces`
     tails: list[Tail] = field(default_factory=list)
     freedoms: list[str] = field(default_factory=list)  # of xi

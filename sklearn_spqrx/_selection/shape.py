@@ -10,9 +10,9 @@ import numpy as np
 from scipy import optimize, special
 
 from .._inputs.folds import Folds
+from .._inputs.rows import Records
 from .._model.outputs import XiRange, raw_from_xi, xi_from_raw
 from .._training.losses import DensityLoss
-from .._training.rows import Records
 from .._training.xi import TYPICAL_XI
 from ..distributions import Distribution
 from ..distributions._numerics import Floats

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.rows import is_continuous, standardised
 from .._inputs.summaries import some_rows
 from .._model.location_scale import LocationScale
 from .._model.outputs import Outputs
 from .._training.density import Basis, DensityProblem
-from .._training.rows import is_continuous, standardised
 from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats
 from . import rules

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows
 from .._model.density import Choices
 from .._model.outputs import raw_from_xi, xi_from_raw
 from .._training.density import DensityFit, DensityProblem, Shape, fit_density
-from .._training.rows import is_continuous
 from .._training.settings import Tail
 from .._training.xi import xi_start
 from ..distributions import SplineDistribution

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.encoding import Inputs
+from .._inputs.rows import Records, is_continuous, standardised, target_of
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.tables import chunks
 from .._training.losses import StudentLoss
-from .._training.rows import Records, is_continuous, standardised, target_of
 from ..distributions._numerics import Floats, Mask, Rows
 
 _MAX_ROWS = 60_000

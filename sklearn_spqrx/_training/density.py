@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
+from .._inputs.rows import is_continuous
 from .._model.outputs import Outputs
 from ..distributions._numerics import Floats
 from .losses import DensityLoss
 from .net import train
 from .network import Head, Layout
-from .rows import is_continuous
 from .settings import NO_HURDLE, Hurdle, Options, Sample, Tail, Trained
 from .xi import xi_head
 

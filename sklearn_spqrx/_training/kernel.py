@@ -1,9 +1,9 @@
 """The loss of `likelihood` and its analytic gradient, compiled into one pass.
 
 A row below a needs three basis functions and no root. Everything depends on the
-spline's mixture through F and f at a few points, and `_pull` sends a derivative with
-respect to those back to the mixture. Densities with a capital (Dh, Dg, Df) are
-multiplied by D = b - a, which makes them densities in t = (y - a) / D.
+spline's mixture through F and f at a few points, and `_backpropagate` sends a
+derivative with respect to those back to the mixture. Densities with a capital (Dh, Dg,
+Df) are multiplied by D = b - a, which makes them densities in t = (y - a) / D.
 
 ``w`` is (3, K + 1) scratch space: a row's mixture, its running sum, and the derivative
 of the loss with respect to it; w[2, K] sums the derivatives with respect to F. A
@@ -89,7 +89,7 @@ def _quantile(w: Any, knots: Any, poly: Any, level: float) -> tuple[Any, ...]:
 
 
 @called
-def _pull(
+def _backpropagate(
     w: Any, knots: Any, poly: Any, j: int, t: float, by_F: float, by_f: float
 ) -> None:
     """Add by_F dF/dw + by_f df/dw, at position t of interval j, to w[2]."""
@@ -222,7 +222,7 @@ def _tail_loss(
         by_t += by_h * (h_t + Dh * by_t)
         by_xi += by_h * (h_xi + Dh * by_xi)
         by_D += by_h * h_f * f
-        _pull(w, knots, poly, j, s, sign * by_h * h_F, by_h * h_f * D)
+        _backpropagate(w, knots, poly, j, s, sign * by_h * h_F, by_h * h_f * D)
     by[0] -= by_t / D
     by[1] += by_D - by_t * t / D
     by[2] += by_xi
@@ -233,7 +233,7 @@ def _tail_loss(
 def _beyond(
     w: Any, knots: Any, poly: Any, table: Any, side: Any, y: float, by_S: float, by: Any
 ) -> float:
-    """Return the probability S beyond a y that is beyond a, and pull ``by_S`` back."""
+    """Return the probability S beyond a y beyond a, and backpropagate ``by_S``."""
     sign, a, D, xi, q, dq, tail = side
     t = (sign * y - a) / D
     A, A_t, A_xi, _, _, _ = _gp(t, xi, q, dq)
@@ -245,7 +245,7 @@ def _beyond(
         p, dp, _ = _ramp(table, t)
         gap = math.log(G / F)
         H = F * math.exp(p * gap)
-        _pull(w, knots, poly, j, s, -sign * by_S * H * (1 - p) / F, 0.0)
+        _backpropagate(w, knots, poly, j, s, -sign * by_S * H * (1 - p) / F, 0.0)
         S, by_A, by_t = 1 - H, by_A * H * p / G, -by_S * H * dp * gap
     by_t += by_A * A_t
     by[0] -= by_t / D
@@ -256,7 +256,7 @@ def _beyond(
 
 @called
 def _survival(model: Any, y: float, by_S: float) -> float:
-    """Return P(Y > y) before any truncation, and pull ``by_S`` back."""
+    """Return P(Y > y) before any truncation, and backpropagate ``by_S``."""
     w, knots, poly, table, n_tails, upper, lower, by, first, last = model
     if math.isinf(y):
         return 1.0 if y < 0 else 0.0
@@ -267,7 +267,7 @@ def _survival(model: Any, y: float, by_S: float) -> float:
     if y <= first or y >= last:
         return 1.0 if y <= first else 0.0
     j, s, F, _, _ = _bulk(w, knots, poly, y)
-    _pull(w, knots, poly, j, s, -by_S, 0.0)
+    _backpropagate(w, knots, poly, j, s, -by_S, 0.0)
     return 1 - F
 
 
@@ -284,7 +284,9 @@ def _penalty(
         F = 0.5 + sign * (F - 0.5)
         Dh, h_F, h_f, _, h_xi = _blend(F, D * f, t, xi, q, dq, tail, table)
         if Dh < 0:
-            _pull(w, knots, poly, j, s, -sign * strength * h_F, -strength * h_f * D)
+            _backpropagate(
+                w, knots, poly, j, s, -sign * strength * h_F, -strength * h_f * D
+            )
             by_y = -strength * (h_F * f + h_f * D * sign * slope)
             value -= strength * Dh
             by[0] += by_y
@@ -363,7 +365,7 @@ def _general_loss(
         else:
             j, s, _, f, _ = _bulk(w, knots, poly, y)
             loss = -math.log(f)
-            _pull(w, knots, poly, j, s, 0.0, -1 / f)
+            _backpropagate(w, knots, poly, j, s, 0.0, -1 / f)
     if y != row.high or row.above > -math.inf or ceiling < math.inf:
         model = w, knots, poly, table, n_tails, upper, lower, by, first, last
         more, by_in, by_seen = _recorded(model, row, ceiling, odds_in, odds_seen)
@@ -378,15 +380,17 @@ def _general_loss(
             loss += _penalty(w, knots, poly, table, side, nodes, penalty, by[i])
         by[i, 2] *= side[3] == xi[i]
         # F(a) = p_a, so da = -dF(a) / f(a); likewise b.
-        _pull(w, knots, poly, j_a, s_a, side[0] * (by[i, 1] - by[i, 0]) / f_a, 0.0)
-        _pull(w, knots, poly, j_b, s_b, -side[0] * by[i, 1] / f_b, 0.0)
+        _backpropagate(
+            w, knots, poly, j_a, s_a, side[0] * (by[i, 1] - by[i, 0]) / f_a, 0.0
+        )
+        _backpropagate(w, knots, poly, j_b, s_b, -side[0] * by[i, 1] / f_b, 0.0)
     if bounded:
         by_F = w[2, K]
         by_kept = by_F * below / kept
         for k in range(K):
             by_kept -= w[0, k] * w[2, k]
-        _pull(w, knots, poly, j_0, s_0, -by_F - by_kept, 0.0)
-        _pull(w, knots, poly, j_1, s_1, by_kept, 0.0)
+        _backpropagate(w, knots, poly, j_0, s_0, -by_F - by_kept, 0.0)
+        _backpropagate(w, knots, poly, j_1, s_1, by_kept, 0.0)
         for k in range(K):
             w[2, k] /= kept
     return loss + more, by_in, by_seen

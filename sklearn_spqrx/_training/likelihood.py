@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._inputs.rows import Records
 from .._model.outputs import MIXTURE_FLOOR, Outputs, tempered, xi_from_raw
 from ..distributions._formulas import bezier_density, bezier_mass, blend, gp_excess
 from ..distributions._formulas import gp_hazard as exact_hazard
@@ -18,7 +19,6 @@ from ..distributions._numerics import Floats
 from ..distributions._ramp import Blend
 from ..distributions._spline import SplineDistribution, interval_table
 from .kernel import LEAST_MASS, PENALTY_STRIDE, SOFT_BELOW
-from .rows import Records
 from .settings import Tail
 
 _PENALTY_NODES = 12

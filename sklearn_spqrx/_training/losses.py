@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._inputs.rows import Records
 from .._inputs.tables import chunks
 from .._model.outputs import (
     LEAST_TEMPERED,
@@ -26,7 +27,6 @@ from ..distributions._ramp import Blend
 from ..distributions._spline import interval_table
 from . import kernel, likelihood, softmax, student
 from .likelihood import field
-from .rows import Records
 from .settings import Tail
 
 _ROWS_PER_PASS = 1000

@@ -135,9 +135,9 @@ class StackedNetwork(torch.nn.Module):
         some = sample.inputs[some_rows(len(sample.inputs), 1000)]
         spread = np.append(some.var(axis=0), pieces(some.T).var(axis=1))
         sizes = np.maximum(np.bincount(self.owners, np.minimum(spread, 1)), 1) ** 0.5
-        self.pulls = strength * options.recipe.input_group * sizes
+        self.penalties = strength * options.recipe.input_group * sizes
         if sample.emphasis is not None:
-            self.pulls *= sample.emphasis
+            self.penalties *= sample.emphasis
 
     def __len__(self) -> int:
         return self.options.n_networks
@@ -175,7 +175,7 @@ class StackedNetwork(torch.nn.Module):
     def add_prior_gradient(self, theta: Any, gradient: Any) -> None:
         """Add to an array the gradient of minus the log-prior per training row."""
         # Only the first perceptron selects its columns; the user chose a second one's.
-        group = self.owners, self.pulls, self.options.n_h
+        group = self.owners, self.penalties, self.options.n_h
         step_kernels.add_prior(theta, gradient, self.precision, *group)
 
     def export(self) -> Networks:

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from .._inputs.rows import ROW
 from ..distributions._numerics import Floats, Rows
 from . import step_kernels
 from .losses import Criterion
 from .network import StackedNetwork
-from .rows import ROW
 from .settings import Sample
 
 Theta = NDArray[np.float32]

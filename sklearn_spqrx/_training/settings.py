@@ -8,10 +8,10 @@ import numpy as np
 
 from .._inputs.encoding import Inputs
 from .._inputs.folds import Folds, validation_splits
+from .._inputs.rows import Records
 from .._model.network import NO_PIECES, Networks, Pieces
 from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
-from .rows import Records
 
 _SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
 

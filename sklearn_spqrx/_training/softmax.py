@@ -63,9 +63,9 @@ def backward(shares: Any, scores: Any, bump: int, lines: Any, by_raw: Any) -> No
     E, K, B = shares.shape
     for e in range(E):
         centre, precision, own, by = lines[e, 0], lines[e, 1], shares[e], by_raw[e]
-        mean, pull, squeeze = lines[e, 2], lines[e, 3], lines[e, 4]
+        mean, by_centre, by_precision = lines[e, 2], lines[e, 3], lines[e, 4]
         for i in range(B):
-            mean[i] = pull[i] = squeeze[i] = 0
+            mean[i] = by_centre[i] = by_precision[i] = 0
         for k in range(K):
             for i in range(B):
                 mean[i] += own[k, i] * by[k, i]
@@ -77,9 +77,9 @@ def backward(shares: Any, scores: Any, bump: int, lines: Any, by_raw: Any) -> No
         for k in range(K if bump else 0):
             for i in range(B):
                 distance = scores[k] - centre[i]
-                pull[i] += by[k, i] * distance
-                squeeze[i] -= by[k, i] * distance * distance
+                by_centre[i] += by[k, i] * distance
+                by_precision[i] -= by[k, i] * distance * distance
         for i in range(B if bump else 0):
             is_free = precision[i] < math.exp(15.999)
-            by[bump, i] = pull[i] * precision[i]
-            by[bump + 1, i] = squeeze[i] * precision[i] * is_free
+            by[bump, i] = by_centre[i] * precision[i]
+            by[bump + 1, i] = by_precision[i] * precision[i] * is_free

@@ -125,37 +125,37 @@ ACTIVATIONS = {"silu": _silu} | {
 
 
 def add_prior(
-    theta: Any, gradient: Any, precision: Any, owners: Any, pulls: Any, width: int
+    theta: Any, gradient: Any, precision: Any, owners: Any, penalties: Any, width: int
 ) -> None:
     """Add the gradient of minus the log-prior; an infinite precision freezes.
 
     ``theta`` begins with ``width`` parameters for each input. Those of all the inputs
     of one owner share a norm, so that a user's column goes or stays as a whole.
-    ``pulls`` has the strength of the prior on each owner's norm.
+    ``penalties`` has the strength of the prior on each owner's norm.
     """
-    norms = np.empty(len(pulls), _F)
-    _add_prior(theta, gradient, precision, owners, pulls, width, norms)
+    norms = np.empty(len(penalties), _F)
+    _add_prior(theta, gradient, precision, owners, penalties, width, norms)
 
 
 @compiled
 def _add_prior(
-    theta: Any, gradient: Any, precision: Any, owners: Any, pulls: Any, width: int,
+    theta: Any, gradient: Any, precision: Any, owners: Any, penalties: Any, width: int,
     norms: Any,
 ) -> None:  # fmt: skip
     for e in range(len(theta)):
         values, slopes = theta[e], gradient[e]
         for j in range(len(norms)):
             norms[j] = 0
-        for j in range(len(owners) if pulls[0] else 0):
+        for j in range(len(owners) if penalties[0] else 0):
             for k in range(j * width, (j + 1) * width):
                 norms[owners[j]] += values[k] * values[k]
-        for j in range(len(owners) if pulls[0] else 0):
-            pull = _F(pulls[owners[j]] / (math.sqrt(norms[owners[j]]) + 1e-3))
+        for j in range(len(owners) if penalties[0] else 0):
+            penalty = _F(penalties[owners[j]] / (math.sqrt(norms[owners[j]]) + 1e-3))
             for k in range(np.uintp(j * width), np.uintp((j + 1) * width)):
-                slopes[k] += pull * values[k]
+                slopes[k] += penalty * values[k]
         for k in range(len(values)):
-            pulled = slopes[k] + precision[k] * values[k]
-            slopes[k] = pulled if precision[k] < np.inf else _F(0)
+            penalised = slopes[k] + precision[k] * values[k]
+            slopes[k] = penalised if precision[k] < np.inf else _F(0)
 
 
 def adam(state: Any, gradient: Any, step: int, lr: float, share: float) -> None:

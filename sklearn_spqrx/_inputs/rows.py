@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.response import Response
-from .._inputs.target import Target
 from ..distributions._numerics import Floats
+from .response import Response
+from .target import Target
 
 Records = NDArray[Any]
 
