@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
-from sklearn_spqrx.distributions import GeneralizedPareto, SplineDistribution, _pooling
+from sklearn_spqrx.distributions import GeneralizedPareto, SplineDistribution
 from sklearn_spqrx.distributions._mixture import Mixture
 from sklearn_spqrx.distributions._point_masses import PointMasses
 from sklearn_spqrx.distributions._tail_only import TailOnly
+from sklearn_spqrx.distributions._total import pooling
 
 pytestmark = pytest.mark.filterwarnings("error:The total's")
 UNIFORM = SplineDistribution([0, 1], np.ones(3) / 3)
@@ -199,7 +200,7 @@ def test_pooled_rows_give_the_total_of_all_rows(limited, monkeypatch):
     limit = claims.sigma * np.linspace(3, 30, len(claims)) if limited else np.inf
     total = claims.total(frequency, limit=limit)
     assert len(total._lines) < len(claims) / 2
-    monkeypatch.setattr(_pooling, "_FIRST_SIZE", len(claims))
+    monkeypatch.setattr(pooling, "_FIRST_SIZE", len(claims))
     whole = claims.total(frequency, limit=limit)
     assert_allclose(total.isf(1e-7), whole.isf(1e-7), rtol=0.002)
     y = whole.isf([0.99, 0.5, 0.005, 5e-5])

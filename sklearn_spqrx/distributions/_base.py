@@ -261,9 +261,7 @@ class Distribution(ABC):
         ``sigma`` stay those of the whole distribution. A row with nothing above its
         threshold raises ValueError.
         """
-        from ._conditional import Conditional  # it builds on this module
-
-        return Conditional(self, _values(above, "above"))
+        return derived.conditional(self, _values(above, "above"))
 
     def total(
         self,
@@ -295,9 +293,7 @@ class Distribution(ABC):
         Distribution
             A single distribution. Its ``p_zero`` is the probability of no payment.
         """
-        from ._total import Total  # it builds on this module
-
-        return Total(self, frequency, attachment, limit)
+        return derived.total(self, frequency, attachment, limit)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -370,6 +366,20 @@ class Distribution(ABC):
                 rows = np.arange(start, stop) % n_rows
                 flat[start:stop] = method(*(x[start:stop] for x in values), rows)
         return out[()]
+
+
+class Derived:
+    """The constructors of the distributions that `Distribution` derives from itself.
+
+    They are subclasses, so this module states only their signatures. The package's
+    ``__init__`` supplies them, and Python runs it before any module here can be used.
+    """
+
+    conditional: Callable[[Distribution, Floats], Distribution]
+    total: Callable[[Distribution, ArrayLike, ArrayLike, ArrayLike], Distribution]
+
+
+derived = Derived()
 
 
 def _values(given: Any, name: str) -> Floats:

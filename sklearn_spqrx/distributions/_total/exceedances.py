@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._numerics import Floats, Mask
-from ._payments import GREATEST, LEAST, Atoms, Payments
+from .._numerics import Floats, Mask
+from .payments import GREATEST, LEAST, Atoms, Payments
 
 _NODES = np.linspace(0, 1, 9)
 _TO_QUARTIC = np.linalg.inv(np.vander(_NODES[::2]))  # five values to coefficients

@@ -7,8 +7,8 @@ any size is kept, however rare its claims. The draw is checked against all lines
 
 import numpy as np
 
-from ._numerics import Floats, Rows
-from ._payments import GREATEST, LEAST, Atoms, Payments
+from .._numerics import Floats, Rows
+from .payments import GREATEST, LEAST, Atoms, Payments
 
 _FIRST_SIZE, _MOST_ROUNDS = 2000, 20
 # Weights that match every second probe must predict the count at the others this

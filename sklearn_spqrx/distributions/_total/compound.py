@@ -9,9 +9,9 @@ refined until it agrees with one of twice its step, and that gap estimates the e
 import numpy as np
 from scipy import fft, ndimage, stats
 
-from ._exceedances import Exceedances
-from ._numerics import Floats
-from ._payments import GREATEST, Atoms, merged
+from .._numerics import Floats
+from .exceedances import Exceedances
+from .payments import GREATEST, Atoms, merged
 
 _GROWTH = 8
 _FEWEST_CELLS, _MANY_CELLS, _MOST_CELLS = 2**11, 2**15, 2**18

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Distribution, _values
-from ._compound import Compound
-from ._exceedances import Exceedances
-from ._expectations import Integrand
-from ._numerics import Floats, Mask, Rows
-from ._payments import GREATEST, Payments
-from ._pooling import pooled
-from ._tabulated import Tabulated
+from .._base import Distribution, _values
+from .._expectations import Integrand
+from .._numerics import Floats, Mask, Rows
+from .compound import Compound
+from .exceedances import Exceedances
+from .payments import GREATEST, Payments
+from .pooling import pooled
+from .tabulated import Tabulated
 
 _ACCURACY = 0.005
 

@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ._base import _CHUNK, _NODES_PER_ROW, Distribution
-from ._expectations import Integrand
-from ._numerics import Floats, Rows
+from .._base import _CHUNK, _NODES_PER_ROW, Distribution
+from .._expectations import Integrand
+from .._numerics import Floats, Rows
 
 # Payments are tabulated between these amounts, whose squares are still floats.
 LEAST, GREATEST = 1e-100, 1e100

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ._base import Distribution
-from ._expectations import Integrand
-from ._numerics import Floats, Rows
-from ._pareto import GeneralizedPareto
-from ._payments import SAME
+from .._base import Distribution
+from .._expectations import Integrand
+from .._numerics import Floats, Rows
+from .._pareto import GeneralizedPareto
+from .payments import SAME
 
 _CELLS_PER_PASS = 2**13
 

@@ -1,0 +1,5 @@
+"""The compound Poisson total that `Distribution.total` hands out."""
+
+from .distribution import Total
+
+__all__ = ["Total"]
