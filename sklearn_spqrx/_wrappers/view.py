@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.checks import check_real
 from .._model.saving import SavedEstimator
 from ..distributions._numerics import Floats
-from ..metrics import pinball_loss
+from .losses import mean_loss, pinball
 from .unwrap import map_rows
 
 
@@ -55,9 +55,7 @@ class QuantileView(RegressorMixin, SavedEstimator):
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return minus the pinball loss at this level."""
-        loss = pinball_loss(
-            self.model, X, y, quantiles=self.quantile, sample_weight=sample_weight
-        )
+        loss = mean_loss(self.model, X, y, sample_weight, pinball(self.quantile))
         return -float(loss)
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -1,6 +1,5 @@
 """Proper scoring rules."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._estimators.spline import SplineRegressor
-from .._inputs.checks import check_quantiles, check_weights
-from .._inputs.tables import as_table, chunks
-from .._inputs.target import exact_values, read_target
-from .._inputs.vectors import check_row_order
-from .._wrappers.unwrap import predict_distribution, reach, unwrap
+from .._wrappers.losses import mean_loss, pinball
+from .._wrappers.unwrap import reach, unwrap
 from ..distributions import Distribution
 from ..distributions._numerics import Floats, gauss_legendre
 from ..distributions._point_masses import PointMasses
@@ -20,26 +16,6 @@ from ..distributions._point_masses import PointMasses
 # The panels of the CRPS end at these tail probabilities, on either side.
 _LOG_ODDS = [*np.arange(0.25, 3, 0.5), 3.5, 4.5, *range(6, 20, 2), *range(20, 69, 4)]
 _TAILS = special.expit(-np.array(_LOG_ODDS))[:, None]
-_ROWS_PER_PASS = 1024
-
-
-def _mean(
-    model: Any,
-    X: Any,
-    y: ArrayLike,
-    sample_weight: Any,
-    loss: Callable[[Distribution, Floats], Floats],
-) -> Any:
-    """Average a loss whose last axis is the rows."""
-    check_row_order(X=X, y=y, sample_weight=sample_weight)
-    X = as_table(X)
-    y = exact_values(read_target(y, X.shape[0]), "This loss")
-    weight = check_weights(sample_weight, X.shape[0])
-    total: Any = 0.0
-    for rows, some in chunks(X, _ROWS_PER_PASS):
-        values = loss(predict_distribution(model, some), y[rows])
-        total += np.where(weight[rows] > 0, values, 0.0) @ weight[rows]
-    return total / weight.sum()
 
 
 def negative_log_likelihood(
@@ -52,21 +28,14 @@ def negative_log_likelihood(
     if isinstance(unwrap(model)[1], SplineRegressor):
         final, X = reach(model, X)
         return -final.score(X, y, sample_weight)
-    return float(_mean(model, X, y, sample_weight, lambda dist, y: -dist.logpdf(y)))
+    return float(mean_loss(model, X, y, sample_weight, lambda dist, y: -dist.logpdf(y)))
 
 
 def pinball_loss(
     model: Any, X: Any, y: ArrayLike, *, quantiles: ArrayLike, sample_weight: Any = None
 ) -> Any:
     """Return the mean pinball loss: a number for one level, a vector for a list."""
-    levels = check_quantiles(quantiles)[..., None]
-
-    def loss(dist: Distribution, y: Floats) -> Floats:
-        error = y - dist.ppf(levels)
-        slope = levels - (error < 0)
-        return slope * np.where(slope == 0, 0.0, error)  # an end may be infinite
-
-    return _mean(model, X, y, sample_weight, loss)
+    return mean_loss(model, X, y, sample_weight, pinball(quantiles))
 
 
 def _crps(dist: Distribution, y: Floats) -> Floats:
@@ -94,4 +63,4 @@ def crps(model: Any, X: Any, y: ArrayLike, *, sample_weight: Any = None) -> floa
     probabilities of 1e-30. It is infinite if it still grows there, as for xi >= 2 or
     for a heavy tail on a logarithmic scale.
     """
-    return float(_mean(model, X, y, sample_weight, _crps))
+    return float(mean_loss(model, X, y, sample_weight, _crps))
