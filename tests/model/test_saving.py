@@ -19,6 +19,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, metrics
 from sklearn_spqrx._model import saving
 
+SAVED_MODELS = Path(__file__).parents[1] / "saved_models"
 EXTENDED = {
     "zero_mass": True,
     "tails": "both",
@@ -106,7 +107,7 @@ def test_a_parameter_younger_than_the_file_takes_its_default(fitted):
 
 @pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
 def test_models_of_every_released_format_predict_as_they_did(version):
-    path = Path(__file__).with_name("saved_models") / f"format_{version}.pickle"
+    path = SAVED_MODELS / f"format_{version}.pickle"
     saved = pickle.loads(path.read_bytes())
     X, models = saved["X"], saved["models"]
     for name, model in models.items():
@@ -124,7 +125,7 @@ def test_models_of_every_released_format_predict_as_they_did(version):
 
 
 def test_a_model_of_format_1_can_be_saved_again_and_refitted(small):
-    path = Path(__file__).with_name("saved_models") / "format_1.pickle"
+    path = SAVED_MODELS / "format_1.pickle"
     saved = pickle.loads(path.read_bytes())
     for name, model in pickle.loads(pickle.dumps(saved["models"])).items():
         found = model.predict(saved["X"], saved["levels"])

@@ -1,51 +1,20 @@
-"""Each rule of the search does what it is there for, and none hides from the count."""
+"""Each rule of the search does what it is there for."""
 
-import ast
-import re
 import threading
 from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
-import ablation
 import numpy as np
 import pytest
-from helpers import quick
+from helpers import quick, sharp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sklearn.base import clone
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor, datasets
 from sklearn_spqrx._inputs.folds import Folds
-from sklearn_spqrx._selection import rules, search
 from sklearn_spqrx._selection.evidence import HeldOut, pick, unbeaten
 from sklearn_spqrx._selection.location_scale import LocationScaleFit
 from sklearn_spqrx._selection.marginal import _Smoothed
-
-METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text("utf-8")
-
-
-def sharp(n=400, noise=0.02, seed=0):
-    """A wave in the product of the first two of four columns."""
-    rng = np.random.default_rng(seed)
-    X = rng.random((n, 4))
-    return X, np.sin(7 * X[:, 0] * X[:, 1]) + noise * rng.normal(size=n)
-
-
-def test_at_most_22_numbers_steer_the_search():
-    assert len([name for name in vars(rules) if name.isupper()]) <= 22
-    for name in ("search", "evidence", "bulk", "tail", "standardisation"):
-        tree = ast.parse(Path(search.__file__).with_stem(name).read_text("utf-8"))
-        floats = {
-            node.value
-            for node in ast.walk(tree)
-            if isinstance(node, ast.Constant) and isinstance(node.value, float)
-        }
-        assert floats <= {0.0, 1.0, 1e-9, 1e6}, name  # the last two for 0 and infinity
-
-
-def test_the_docs_give_the_worth_of_every_rule():
-    assert set(ablation.OFF) <= set(re.findall(r"^\| ([\w ]+) \|", METHOD, re.M))
 
 
 def test_the_plainest_candidate_stays_unless_it_is_beaten():
@@ -193,12 +162,6 @@ def test_a_varying_xi_is_trained_only_if_it_has_a_chance(runs, varies):
     ] * varies
 
 
-def test_a_given_learning_rate_holds_in_every_run(runs, small):
-    quick(learning_rate=0.03).fit(*small)
-    assert {net.lr for net in runs} == {0.03}
-    assert "Tail" in {net.kind for net in runs}
-
-
 def test_a_plain_density_needs_enough_rows(runs):
     for n, expected in ((150, 1), (250, 2)):
         runs.clear()
@@ -215,30 +178,3 @@ def test_under_a_log_a_rare_wide_class_keeps_a_finite_mean():
     assert dist.xi[1] < dist.xi[0] - 0.2
     assert np.isfinite(dist.mean()).all()
     assert np.isfinite(model.predict_distribution(X).logpdf(y)).all()
-
-
-def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(2000, 30))
-    y = np.abs(X[:, 0]) + 0.5 * rng.normal(size=2000)
-    model = SPQRRegressor(location_scale=None, alpha=0, n_h=32, batch_size=50)
-    early = clone(model.set_params(random_state=0, learning_rate=0.002)).fit(X, y)
-    patience = runs[0].options.patience
-    model.set_params(patience=patience).fit(X, y)
-    assert early.n_iter_ <= model.n_iter_ - patience / 3
-    assert_array_equal(early.predict(X), model.predict(X))
-
-
-@pytest.mark.parametrize(
-    ("n", "tail_features", "error"), [(5, None, 0), (2, [0], 1e-5)]
-)
-def test_threads_share_out_the_networks_of_large_runs(runs, n, tail_features, error):
-    """A lone network with one output gets another BLAS routine, and its rounding."""
-    model = quick(n_networks=n, tail_features=tail_features, batch_size=549)
-    (X, y), here = sharp(700), threading.get_ident()
-    expected = model.fit(X, y).predict(X, [0.5, 0.99])
-    runs.clear()
-    model.set_params(n_jobs=2).fit(X, y)
-    assert_allclose(model.predict(X, [0.5, 0.99]), expected, rtol=0, atol=error)
-    found = {(net.thread, len(net.training_pass.parts)) for net in runs}
-    assert found == {(here, 2)}

@@ -1,26 +1,16 @@
-"""The pieces of each number: where they lie, how they train, and what they gain."""
+"""The pieces of each number: where they lie, and what they gain."""
 
 import pickle
 
 import numpy as np
 import pytest
-import torch
+from helpers import stairs
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor
 from sklearn_spqrx._selection import rules
 from sklearn_spqrx._selection.bulk import Bulks
 from sklearn_spqrx._selection.pieces import pieces_of
-from sklearn_spqrx._training.passes import FusedPass, PlainPass
-
-
-def stairs(n, seed=0):
-    """Steps in six columns, each too small for the test for cosines."""
-    rng = np.random.default_rng(seed)
-    X = rng.integers(12, size=(n, 6)).astype(float)
-    heights = np.random.default_rng(9).normal(size=(12, 6))
-    truth = np.take_along_axis(heights, X.astype(int), axis=0).sum(axis=1)
-    return X, truth + 0.3 * rng.normal(size=n), truth
 
 
 def reads_pieces(net):
@@ -91,24 +81,3 @@ def test_resamples_read_pieces_as_the_fit_does(runs, monkeypatch, form, goes_on)
             own["epoch"] for own in history if own["phase"] == history[0]["phase"]
         ]
         assert epochs == list(range(1, len(epochs) + 1))
-
-
-def test_the_kernels_and_numpy_read_pieces_as_torch_does(monkeypatch):
-    fused, checked = FusedPass.with_gradient, []
-
-    def both(self, index):
-        found, module = fused(self, index), self.module
-        if len(module.layouts[0].pieces.inputs) and len(checked) < 5:
-            parts = module, self.criterion, self.sample, self.theta.numpy()
-            expected = PlainPass(*parts, index.shape[1]).with_gradient(index)
-            assert_allclose(found[0], expected[0], 1e-4, 1e-4)
-            assert_allclose(found[1], expected[1], 1e-3, 1e-4)
-            inputs = self.sample.inputs[index]
-            outputs = module(torch.from_numpy(inputs))[1]
-            assert_allclose(module.export().run(1, inputs[1]), outputs, 1e-4, 1e-4)
-            checked.append(np.abs(expected[1]).max())
-        return found
-
-    monkeypatch.setattr(FusedPass, "with_gradient", both)
-    SPQRRegressor(n_h=8, n_networks=2, patience=5, random_state=0).fit(*stairs(600)[:2])
-    assert min(checked) > 1e-3

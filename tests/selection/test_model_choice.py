@@ -1,20 +1,13 @@
-"""What a fit chooses from held-out rows, and how it checks itself."""
+"""What a fit chooses from held-out rows."""
 
 import numpy as np
 import pytest
-from helpers import quick
+from helpers import quick, uniform
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
-from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, metrics, plots
-from sklearn_spqrx._estimators.validation import calibration
-from sklearn_spqrx._inputs.folds import Folds
+from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
 from sklearn_spqrx.distributions import BlendedGP
-
-
-def uniform(n, seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.random((n, 2)), rng
 
 
 @pytest.mark.parametrize("kind", [SPQRRegressor, SPQRxRegressor])
@@ -105,66 +98,9 @@ def test_a_unimodal_density_has_no_ripples():
         assert len(signal.find_peaks(density, prominence=0.02 * density.max())[0]) == 1
 
 
-@pytest.mark.filterwarnings("error")
-def test_validation_foretells_new_data_and_shows_an_idle_x():
-    X, rng = uniform(23_000)
-    y = 3 * X[:, 0] + rng.gumbel(size=len(X))
-    model, idle = (
-        SPQRxRegressor(random_state=0).fit(own, y[:3000])
-        for own in (X[:3000], X[:3000, 1:])
-    )
-    found = model.validation_
-    assert found.score == pytest.approx(model.score(X[3000:], y[3000:]), abs=0.05)
-    assert found.blind_score == pytest.approx(
-        idle.score(X[3000:, 1:], y[3000:]), abs=0.05
-    )
-    assert idle.validation_.score == pytest.approx(found.blind_score, abs=0.01)
-    assert found.score > found.blind_score + 0.1
-    assert found.coverage == pytest.approx(0.9, abs=0.015)
-    counts = found.exceedances
-    assert counts.keys() == metrics.exceedances(model, X[:9], y[:9]).keys()
-    assert_allclose(counts.expected, [30, 3])
-    assert ((counts.low <= counts.observed) & (counts.observed <= counts.high)).all()
-
-
-def test_the_self_check_is_quiet_on_uniform_values_and_names_a_misfit():
-    rng, weight = np.random.default_rng(0), np.ones(2000)
-    rows = Folds.draw(2000, None, 0)
-    alarms = [
-        bool(calibration(u, weight, rows, True)[1]) for u in rng.random((200, 2000))
-    ]
-    assert sum(alarms) <= 4
-    narrow = stats.norm.sf(1.3 * rng.normal(size=2000))  # covers 79%
-    messages = [str(alert) for alert in calibration(narrow, weight, rows, True)[1]]
-    assert "intervals cover 7" in messages[0] or "intervals cover 8" in messages[0]
-    assert "upper tail" in messages[1]
-    groups = np.repeat(np.arange(20), 100)  # twenty values in all are no evidence
-    assert not calibration(narrow[groups], weight, Folds.draw(2000, groups, 0), True)[1]
-
-
 def test_the_result_does_not_depend_on_n_jobs(small):
     found = [SPQRxRegressor(n_jobs=n, random_state=0).fit(*small) for n in (None, 2)]
     assert_array_equal(*(model.predict(small[0], 0.99) for model in found))
-
-
-def test_stability_plot_of_a_gp():
-    X, rng = uniform(3000)
-    truth = stats.genpareto(0.3, scale=1 + 3 * X[:, 0])
-    y = truth.rvs(random_state=rng)
-    model = quick(p_a=0.7).fit(X, y)
-    shown = plots.TailStabilityDisplay.from_estimator(
-        model, X, y, levels=[0.6, 0.9], quantile=0.99
-    )
-    result = shown.result
-    assert_array_equal(result.levels, [0.6, 0.7, 0.9])
-    assert (np.abs(result.xi - 0.3) < 3 * result.xi_error).all()
-    # A GP fit that knows the scales puts this sample's quantile 10% above the truth.
-    scale = 1 + 3 * X[:, 0]
-    known = stats.genpareto(*stats.genpareto.fit(y / scale, floc=0))
-    assert_allclose(result.quantiles, np.median(scale) * known.ppf(0.99), rtol=0.15)
-    assert shown.ax_.lines[-1].get_xdata()[0] == pytest.approx(np.log(0.7 / 0.3))
-    with pytest.raises(TypeError, match="no blend"):
-        plots.TailStabilityDisplay.from_estimator(quick(SPQRRegressor), X, y)
 
 
 @pytest.mark.parametrize("transform", [None, "log"])

@@ -1,4 +1,4 @@
-"""Raw tables: categories, gaps, dates, text that is no category, and groups."""
+"""Raw tables: categories, gaps, dates, and text that is no category."""
 
 import datetime
 import pickle
@@ -9,15 +9,12 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import sklearn
 import skops.io
 from helpers import ESTIMATORS, quick
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import GridSearchCV, GroupKFold
 
-from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, ale, metrics, plots
+from sklearn_spqrx import SPQRxRegressor, ale, plots
 from sklearn_spqrx._inputs import schema
-from sklearn_spqrx._training.batches import Stack
 
 EFFECTS = {"clay": 0.0, "peat": 3.0, "sand": -3.0}
 N = 1500
@@ -201,48 +198,6 @@ def test_a_table_model_survives_saving(table, model, tmp_path):
     ):
         assert_array_equal(copy.predict(table[0], 0.99), model.predict(table[0], 0.99))
         assert copy.validation_.exceedances.expected[0] == pytest.approx(N / 100)
-
-
-@pytest.fixture
-def stacks(monkeypatch):
-    found, init = [], Stack.__init__
-    monkeypatch.setattr(Stack, "__init__", lambda s, *a: found.append(s) or init(s, *a))
-    return found
-
-
-def assert_no_group_is_split(stacks):
-    for stack in stacks:
-        groups = stack.sample.folds.groups
-        for train, valid in zip(stack.train, stack.valid, strict=True):
-            assert groups is not None
-            assert not set(groups[train]) & set(groups[valid])
-
-
-@pytest.mark.parametrize("kind", ESTIMATORS)
-def test_the_bootstrap_draws_whole_groups(small, kind, stacks):
-    groups = [f"site {i // 10}" for i in range(300)]
-    BootstrapRegressor(quick(kind), n_resamples=2, random_state=0).fit(
-        *small, groups=groups
-    )
-    assert_no_group_is_split(stacks)
-    resample = stacks[-2].sample
-    assert 10 < resample.folds.groups.max() < 27
-    assert set(np.bincount(resample.folds.groups)) == {10}
-
-
-@pytest.mark.parametrize("routed", [False, True])
-def test_groups_reach_a_search_and_its_model(small, routed, stacks):
-    scorer = metrics.log_likelihood_scorer.set_score_request(sample_weight=False)
-    search = GridSearchCV(quick(), {"K": [8]}, cv=GroupKFold(2), scoring=scorer)
-    with sklearn.config_context(enable_metadata_routing=routed):
-        boot = BootstrapRegressor(search, n_resamples=2, random_state=0)
-        boot.fit(*small, groups=np.arange(300) // 10)
-    last_full = max(i for i, stack in enumerate(stacks) if len(stack.member) == 300)
-    assert_no_group_is_split(stacks[0 if routed else last_full :])
-    assert not scorer.get_metadata_routing().consumes("score", ["sample_weight"])
-    assert metrics.log_likelihood_scorer.get_metadata_routing().consumes(
-        "score", ["sample_weight"]
-    )
 
 
 def test_bad_groups(small):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "sklearn_spqrx"
+PACKAGE = Path(__file__).parents[2] / "sklearn_spqrx"
 LAYERS = [
     {"plots"},
     {"ale", "metrics", "datasets", "_wrappers"},

@@ -3,20 +3,16 @@
 import numpy as np
 import pytest
 from helpers import ESTIMATORS, quick
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.exceptions import NotFittedError
-from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Ridge
 from sklearn.metrics import r2_score
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_spqrx import SPQRRegressor, SPQRxRegressor, predict_distribution
+from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
 
 GRID = {
     "K": [8, 12],
@@ -77,29 +73,6 @@ def test_median_explains_a_linear_signal(kind):
     y = X @ [3, -2, 0, 0] + rng.normal(size=800)  # R² of the truth: 13 / 14
     model = kind(random_state=0).fit(X[:400], y[:400])
     assert r2_score(y[400:], model.predict(X[400:])) > 0.9
-
-
-def test_predict_distribution_sees_through_nested_wrappers(small):
-    X, y = small
-    inner = RandomizedSearchCV(quick(), {"K": [8, 9]}, n_iter=2, cv=2, random_state=0)
-    steps = [("skip", "passthrough"), ("scale", StandardScaler()), ("search", inner)]
-    outer = GridSearchCV(make_pipeline(Pipeline(steps)), {}, cv=2).fit(X, y)
-    for model in (outer, FrozenEstimator(outer)):
-        assert_array_equal(predict_distribution(model, X).median(), outer.predict(X))
-
-
-def test_predict_distribution_names_what_it_cannot_see_through(small):
-    X, y = small
-    search = GridSearchCV(quick(), {}, cv=2, refit=False)
-    for model, error, message in [
-        (quick(), NotFittedError, "not fitted"),
-        (search, NotFittedError, "not fitted"),
-        (clone(search).fit(X, y), ValueError, "refit=True"),
-        (Ridge().fit(X, y), TypeError, "Ridge"),
-        (TransformedTargetRegressor(quick()), TypeError, "y_transform"),
-    ]:
-        with pytest.raises(error, match=message):
-            predict_distribution(model, X)
 
 
 def test_a_scaler_in_front_is_harmless(small, fitted):
