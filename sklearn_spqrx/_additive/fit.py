@@ -1,0 +1,296 @@
+"""Fitting an additive model, by Rigby and Stasinopoulos' (2005) algorithm.
+
+Each predictor in turn takes one step of penalised Fisher scoring, and moves its
+penalties toward their REML estimates.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from .._inputs.summaries import some_rows
+from .._model.additive import Predictor, Spline
+from ..distributions._numerics import Floats, Mask, Rows
+from .bases import Axis
+from .likelihoods import Likelihood, Working
+from .regression import FREE, NormalEquations, Posterior, Solution
+from .screening import screen_curves, screen_surfaces
+from .terms import Covariates, ModelMatrix, Smooth
+
+# These limits bound the cost. What they leave out, the networks can still learn.
+MAX_ROWS = 30_000  # for all terms but the levels, whose effects come from all rows
+_MAX_LINES = 500
+_MAX_CURVES = 30  # that need no evidence beforehand
+_MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
+_ROUNDS = 2, 1
+_MAX_MARGINS = 30
+_MAX_STEPS = 40
+_LEAST_EDF = 0.003  # of a column that is still fitted
+_SETTLED_LEVERAGE = 0.1  # a step so small leaves the leverages as they are
+_TOLERANCE = 0.03  # of a step's root mean square, in standard deviations of the noise
+_PENALTY_STEPS = 2  # for each step of scoring, which costs more
+# Wide first variances of a location's terms and of a log-scale's. REML can shrink a
+# term to nothing, but hardly revives one that starts there.
+_FIRST_VARIANCES = 0.25, 0.02
+_STILL_SHARPENING = 0.3  # a fall in the log-scale after which terms start wide again
+_LEAST_KEPT = 0.01  # of a row's variance in its residual, where the fit interpolates it
+
+
+class Regression:
+    """One predictor while it is fitted."""
+
+    def __init__(self, matrix: ModelMatrix, offset: Any, first_variance: float) -> None:
+        self.matrix, self.offset, self.first_variance = matrix, offset, first_variance
+        effects = [np.zeros(codes.max() + 1) for codes in matrix.large_codes]
+        self.solution = Solution(np.zeros(0), effects, np.zeros(0), np.zeros(0))
+        self.add([])
+        self.fitted = offset + np.zeros(len(matrix.columns))
+
+    def add(self, smooths: list[Smooth]) -> None:
+        """Append terms, whose coefficients start at 0."""
+        self.matrix.add(smooths)
+        coefficients, _, variances, _ = self.solution
+        width, kinds = self.matrix.columns.shape[1], self.matrix.kinds[len(variances) :]
+        new = [FREE if own == "intercept" else self.first_variance for own in kinds]
+        self.solution = self.solution._replace(
+            coefficients=np.pad(coefficients, (0, width - len(coefficients))),
+            variances=np.append(variances, new),
+        )
+        rises = [
+            sign * np.diff(self.matrix.heights(j, knots), axis=0)
+            for j, (sign, knots) in self.matrix.covariates.monotone.items()
+        ]
+        self.constraints = np.vstack(rises) if rises else None
+
+    def widen(self) -> None:
+        variances = np.maximum(self.solution.variances, self.first_variance)
+        self.solution = self.solution._replace(variances=variances)
+
+    def shift(self, change: float) -> None:
+        self.solution.coefficients[0] += change
+        self.fitted = self.fitted + change
+
+    def _active(self, information: Floats) -> Mask:
+        """Tell which columns have not been shrunk to nothing, which saves their cost."""
+        terms, _, variances = self.matrix.penalties(self.solution.variances)
+        return variances[terms] * self.matrix.sizes * information.sum() > _LEAST_EDF
+
+    def posterior(
+        self, score: Floats, information: Floats, active: Any = slice(None)
+    ) -> Posterior:
+        """Return the posterior of the ``active`` columns, a step from the solution."""
+        start = self.solution._replace(coefficients=self.solution.coefficients[active])
+        columns, codes = self.matrix.columns[:, active], self.matrix.large_codes
+        penalties = self.matrix.penalties(self.solution.variances)
+        penalties = penalties._replace(terms=penalties.terms[active])
+        return Posterior(
+            NormalEquations(columns, codes, start, score, information), penalties
+        )
+
+    def _solution(self, posterior: Posterior, active: Mask) -> Solution:
+        constraints = None if self.constraints is None else self.constraints[:, active]
+        found, coefficients = posterior.solution(constraints), np.zeros(len(active))
+        coefficients[active] = found.coefficients
+        return found._replace(coefficients=coefficients)
+
+    def step(self, working: Working) -> tuple[float, Posterior]:
+        """Update penalties and coefficients, and return the size of the change too."""
+        information = working.curvature * working.dispersion
+        posterior = self.posterior(
+            working.score, information, active := self._active(information)
+        )
+        for _ in range(_PENALTY_STEPS):
+            posterior = Posterior(posterior.equations, posterior.updated_penalties())
+        self.solution, before = self._solution(posterior, active), self.fitted
+        self.fitted = self.offset + self.solution.fitted(
+            self.matrix.columns, self.matrix.large_codes
+        )
+        change = np.sqrt(np.mean(information * (self.fitted - before) ** 2))
+        return float(change), posterior
+
+    def without_each_fold(
+        self, working: Working, folds: Rows, count: int
+    ) -> list[Predictor]:
+        """Take one step without each fold's rows, at the same penalties."""
+        active, found = self._active(working.curvature), []
+        for fold in range(count):
+            score, curvature = (own * (folds != fold) for own in working[:2])
+            solution = self._solution(self.posterior(score, curvature, active), active)
+            information = curvature * working.dispersion
+            found.append(self.matrix.export(solution._replace(information=information)))
+        return found
+
+
+@dataclass
+class AdditiveFit:
+    """The regressions of a likelihood's predictors, on the ``rows`` that they saw.
+
+    ``numbers`` is an earlier fit to fewer rows, if this one adds only the levels to it.
+    """
+
+    likelihood: Likelihood
+    regressions: list[Regression]
+    rows: Any
+    numbers: "AdditiveFit | None" = None
+    kept: Any = 1.0  # see `Likelihood.working`
+
+    def working(self, which: int) -> Working:
+        predictors = [own.fitted for own in self.regressions]
+        return self.likelihood.working(which, predictors, self.kept)
+
+    def _level_scale(self) -> float:
+        """Solve for the log-scale's intercept, which scoring would be slow to reach."""
+        total = 0.0
+        for _ in range(_MAX_STEPS):
+            score, curvature, _ = self.working(1)
+            self.regressions[1].shift(change := score.sum() / curvature.sum())
+            total += change
+            if abs(change) < _TOLERANCE:
+                break
+        return total
+
+    def converge(self, scale_varies: bool = True) -> None:
+        first, *scale = self.regressions
+        for step in range(_MAX_STEPS):
+            change, posterior = first.step(self.working(0))
+            if scale and (step < 2 or change > _SETTLED_LEVERAGE):
+                self.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
+            if scale and self._level_scale() < -_STILL_SHARPENING:
+                first.widen()
+                continue
+            if scale and scale_varies:
+                change = max(change, scale[0].step(self.working(1))[0])
+            if change < _TOLERANCE:
+                break
+
+    def _with_numbers(self, which: int, levels: Predictor) -> Predictor:
+        if not self.numbers:
+            return levels
+        numbers = self.numbers.predictors()[which]
+        intercept = numbers.intercept + levels.intercept
+        return replace(numbers, intercept=intercept, levels=levels.levels)
+
+    def predictors(self) -> list[Predictor]:
+        """Return the fitted predictors."""
+        return [
+            self._with_numbers(which, own.matrix.export(own.solution))
+            for which, own in enumerate(self.regressions)
+        ]
+
+    def without_each_fold(self, folds: Rows, count: int) -> list[list[Predictor]]:
+        """Return the predictors that have not seen each fold of the rows."""
+        found = [
+            own.without_each_fold(self.working(which), folds[self.rows], count)
+            for which, own in enumerate(self.regressions)
+        ]
+        return [
+            [self._with_numbers(which, own[fold]) for which, own in enumerate(found)]
+            for fold in range(count)
+        ]
+
+
+class _Search:
+    """The terms of a fit to some rows, and those that it may add."""
+
+    def __init__(
+        self, covariates: Covariates, likelihood: Likelihood, rows: Any
+    ) -> None:
+        self.covariates = covariates = covariates[rows]
+        likelihood = likelihood[rows]
+        self.axis = cache(self._axis)
+        self.score = likelihood.working(
+            0, [np.zeros(len(covariates.inputs))] * 2, 1.0
+        ).score
+        self.curved = self._ranked(covariates.curves)
+        # Sure independence screening (Fan and Lv 2008) thins out a very wide table.
+        lines = sorted(self._ranked(covariates.lines)[:_MAX_LINES])
+        smooth, monotone = (
+            self.curves(self.curved[:_MAX_CURVES]),
+            list(covariates.monotone),
+        )
+        first = Regression(
+            ModelMatrix(covariates, lines + monotone), 0.0, _FIRST_VARIANCES[0]
+        )
+        first.add(smooth + self.curves(monotone) + self.details(monotone))
+        self.fit = AdditiveFit(likelihood, [first], rows)
+        if likelihood.n_predictors > 1:
+            lines = [j for j in lines if j not in covariates.location_only]
+            matrix = ModelMatrix(replace(covariates, monotone={}), lines)
+            self.fit.regressions.append(Regression(matrix, 0.0, _FIRST_VARIANCES[1]))
+            self.fit.regressions[1].add(smooth)
+
+    def _ranked(self, some: list[int]) -> list[int]:
+        """Return those inputs that vary, from the most correlated with y to the least."""
+        x = self.covariates.inputs[:, some].astype(float)
+        varies = np.ptp(x, axis=0) > 0
+        x -= x.mean(axis=0)
+        strength = np.abs(self.score @ x) / (np.linalg.norm(x, axis=0) + 1e-300)
+        return [some[i] for i in np.argsort(-strength, kind="stable") if varies[i]]
+
+    def _axis(self, j: int) -> Axis:
+        monotone = self.covariates.monotone.get(j)
+        return Axis.of(self.covariates.inputs, j, monotone.knots if monotone else None)
+
+    def curves(self, some: list[int]) -> list[Smooth]:
+        axes = map(self.axis, some)
+        return [Smooth("curve", (own.curve(),)) for own in axes if own.size > 2]
+
+    def details(self, some: list[int]) -> list[Smooth]:
+        axes = map(self.axis, some)
+        return [Smooth("detail", (own.detail(),)) for own in axes if own.has_detail]
+
+    @cached_property
+    def _candidates(self) -> tuple[list[Smooth], list[Spline]]:
+        paired = self._ranked(self.covariates.surfaces)[:_MAX_MARGINS]
+        further = self.curves(self.curved[_MAX_CURVES:]) + self.details(self.curved)
+        return further, [self.axis(j).margin() for j in paired]
+
+    def screened(self, which: int) -> list[Smooth]:
+        """Return the terms that one predictor's residuals ask for."""
+        (further, margins), working = self._candidates, self.fit.working(which)
+        information = working.curvature * working.dispersion
+        known = self.fit.regressions[which].matrix.smooths
+        evidence = known, self.covariates, working.score, information, _MAX_SCREENED
+        return screen_curves(further, *evidence) + screen_surfaces(margins, *evidence)
+
+    def run(self) -> AdditiveFit:
+        """Fit the location first, or the scale would excuse whatever that has missed."""
+        for which, regression in enumerate(self.fit.regressions):
+            self.fit.converge(scale_varies=which > 0)
+            for _ in range(_ROUNDS[which]):
+                if not (found := self.screened(which)):
+                    break
+                regression.add(found)
+                self.fit.converge(scale_varies=which > 0)
+        return self.fit
+
+
+def inputs_with_detail(covariates: Covariates, likelihood: Likelihood) -> list[int]:
+    """Return the inputs whose steps or ripples a smooth fit leaves, the clearest first."""
+    rows = some_rows(len(covariates.inputs), MAX_ROWS)
+    search = _Search(replace(covariates, surfaces=[]), likelihood, rows)
+    search.fit.converge(scale_varies=False)
+    return [own.bases[0].input for own in search.screened(0) if own.kind == "detail"]
+
+
+def fit_additive(
+    covariates: Covariates, likelihood: Likelihood, most_rows: int = MAX_ROWS
+) -> AdditiveFit:
+    """Fit lines, curves and levels; then add the terms that the residuals ask for."""
+    n_rows = len(covariates.inputs)
+    fit = _Search(covariates, likelihood, some_rows(n_rows, most_rows)).run()
+    if n_rows <= most_rows or not covariates.categories:
+        return fit
+    regressions = [
+        Regression(
+            ModelMatrix(replace(covariates, monotone={}), [], has_columns=False),
+            own.of_numbers(covariates.inputs),
+            first_variance,
+        )
+        for own, first_variance in zip(fit.predictors(), _FIRST_VARIANCES, strict=False)
+    ]
+    fit = AdditiveFit(likelihood, regressions, slice(None), fit)
+    fit.converge()
+    return fit
