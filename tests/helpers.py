@@ -6,6 +6,7 @@ from scipy import stats
 from sklearn_spqrx import DeepGPRegressor, SPQRRegressor, SPQRxRegressor
 from sklearn_spqrx._inputs.dataset import read_dataset
 from sklearn_spqrx._inputs.encoding import Encoding
+from sklearn_spqrx._selection.inputs import encode
 from sklearn_spqrx.distributions import BlendedGP
 
 ESTIMATORS = [SPQRRegressor, SPQRxRegressor, DeepGPRegressor]
@@ -40,7 +41,7 @@ def read(X, y, groups=None, categories=None, weight=None):
 
 
 def encoded(data):
-    return data.encode(Encoding(data.schema, data.features({})))
+    return encode(data, Encoding(data.schema, data.features({})))
 
 
 def sites(n_sites, n_rows, seed=0):

@@ -4,6 +4,7 @@ Each predictor in turn takes one step of penalised Fisher scoring, and moves its
 penalties toward their REML estimates.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
@@ -34,8 +35,12 @@ _PENALTY_STEPS = 2  # for each step of scoring, which costs more
 # Wide first variances of a location's terms and of a log-scale's. REML can shrink a
 # term to nothing, but hardly revives one that starts there.
 _FIRST_VARIANCES = 0.25, 0.02
+_FEW_TERMS = 4
 _STILL_SHARPENING = 0.3  # a fall in the log-scale after which terms start wide again
-_LEAST_KEPT = 0.01  # of a row's variance in its residual, where the fit interpolates it
+_ROWS_PER_COLUMN = 10  # above which one fold hardly moves the penalties
+_LEAST_KEPT = (
+    0.001  # of a row's variance in its residual, where the fit interpolates it
+)
 
 
 class Regression:
@@ -53,7 +58,7 @@ class Regression:
         self.matrix.add(smooths)
         coefficients, _, variances, _ = self.solution
         width, kinds = self.matrix.columns.shape[1], self.matrix.kinds[len(variances) :]
-        new = [FREE if own == "intercept" else self.first_variance for own in kinds]
+        new = [FREE if own == "intercept" else self._wide for own in kinds]
         self.solution = self.solution._replace(
             coefficients=np.pad(coefficients, (0, width - len(coefficients))),
             variances=np.append(variances, new),
@@ -64,8 +69,13 @@ class Regression:
         ]
         self.constraints = np.vstack(rises) if rises else None
 
+    @property
+    def _wide(self) -> float:
+        """A wide variance for a term; but many terms together must not explain all."""
+        return self.first_variance / max(len(self.matrix.kinds) / _FEW_TERMS, 1)
+
     def widen(self) -> None:
-        variances = np.maximum(self.solution.variances, self.first_variance)
+        variances = np.maximum(self.solution.variances, self._wide)
         self.solution = self.solution._replace(variances=variances)
 
     def shift(self, change: float) -> None:
@@ -73,7 +83,7 @@ class Regression:
         self.fitted = self.fitted + change
 
     def _active(self, information: Floats) -> Mask:
-        """Tell which columns have not been shrunk to nothing, which saves their cost."""
+        """Tell which columns have not shrunk to nothing, and are worth their cost."""
         terms, _, variances = self.matrix.penalties(self.solution.variances)
         return variances[terms] * self.matrix.sizes * information.sum() > _LEAST_EDF
 
@@ -95,13 +105,14 @@ class Regression:
         coefficients[active] = found.coefficients
         return found._replace(coefficients=coefficients)
 
-    def step(self, working: Working) -> tuple[float, Posterior]:
+    def step(
+        self, working: Working, n_updates: int = _PENALTY_STEPS
+    ) -> tuple[float, Posterior]:
         """Update penalties and coefficients, and return the size of the change too."""
         information = working.curvature * working.dispersion
-        posterior = self.posterior(
-            working.score, information, active := self._active(information)
-        )
-        for _ in range(_PENALTY_STEPS):
+        active = self._active(information)
+        posterior = self.posterior(working.score, information, active)
+        for _ in range(n_updates):
             posterior = Posterior(posterior.equations, posterior.updated_penalties())
         self.solution, before = self._solution(posterior, active), self.fitted
         self.fitted = self.offset + self.solution.fitted(
@@ -109,18 +120,6 @@ class Regression:
         )
         change = np.sqrt(np.mean(information * (self.fitted - before) ** 2))
         return float(change), posterior
-
-    def without_each_fold(
-        self, working: Working, folds: Rows, count: int
-    ) -> list[Predictor]:
-        """Take one step without each fold's rows, at the same penalties."""
-        active, found = self._active(working.curvature), []
-        for fold in range(count):
-            score, curvature = (own * (folds != fold) for own in working[:2])
-            solution = self._solution(self.posterior(score, curvature, active), active)
-            information = curvature * working.dispersion
-            found.append(self.matrix.export(solution._replace(information=information)))
-        return found
 
 
 @dataclass
@@ -157,9 +156,12 @@ class AdditiveFit:
             change, posterior = first.step(self.working(0))
             if scale and (step < 2 or change > _SETTLED_LEVERAGE):
                 self.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
-            if scale and self._level_scale() < -_STILL_SHARPENING:
+            # Residuals that fall as the fit interpolates show no sharper signal.
+            fall = -self._level_scale() if scale else 0.0
+            if fall > _STILL_SHARPENING and np.mean(self.kept) > 1 / 2:
                 first.widen()
                 continue
+            change = max(change, abs(fall))
             if scale and scale_varies:
                 change = max(change, scale[0].step(self.working(1))[0])
             if change < _TOLERANCE:
@@ -174,21 +176,38 @@ class AdditiveFit:
 
     def predictors(self) -> list[Predictor]:
         """Return the fitted predictors."""
-        return [
-            self._with_numbers(which, own.matrix.export(own.solution))
-            for which, own in enumerate(self.regressions)
-        ]
+        fitted, found = [own.fitted for own in self.regressions], []
+        for which, own in enumerate(self.regressions):
+            information = self.likelihood.information(which, fitted)
+            predictor = own.matrix.export(
+                own.solution._replace(information=information)
+            )
+            found.append(self._with_numbers(which, predictor))
+        return found
+
+    def without(self, is_left_out: Mask) -> "AdditiveFit":
+        """Return the fit to the other rows, which is a few steps from this one.
+
+        Where rows are few beside the columns, they have a say in the penalties too.
+        """
+        likelihood = self.likelihood.without(is_left_out[self.rows])
+        first, *scale = regressions = [copy(own) for own in self.regressions]
+        fit = replace(self, likelihood=likelihood, regressions=regressions)
+        n_rows, n_columns = first.matrix.columns.shape
+        for _ in range(2 if n_rows < _ROWS_PER_COLUMN * n_columns else 0):
+            first.step(fit.working(0))
+        _, posterior = first.step(fit.working(0), 0)
+        # Scoring overshoots for a level of few rows; steps of the EM algorithm do not.
+        for _ in range(2 * len(first.matrix.large)):
+            _, posterior = first.step(fit.working(0)._replace(dispersion=1.0), 0)
+        if scale:
+            fit.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
+            scale[0].step(fit.working(1), 0)
+        return fit
 
     def without_each_fold(self, folds: Rows, count: int) -> list[list[Predictor]]:
         """Return the predictors that have not seen each fold of the rows."""
-        found = [
-            own.without_each_fold(self.working(which), folds[self.rows], count)
-            for which, own in enumerate(self.regressions)
-        ]
-        return [
-            [self._with_numbers(which, own[fold]) for which, own in enumerate(found)]
-            for fold in range(count)
-        ]
+        return [self.without(folds == fold).predictors() for fold in range(count)]
 
 
 class _Search:
@@ -222,7 +241,7 @@ class _Search:
             self.fit.regressions[1].add(smooth)
 
     def _ranked(self, some: list[int]) -> list[int]:
-        """Return those inputs that vary, from the most correlated with y to the least."""
+        """Return those inputs that vary, the most correlated with y first."""
         x = self.covariates.inputs[:, some].astype(float)
         varies = np.ptp(x, axis=0) > 0
         x -= x.mean(axis=0)
@@ -256,7 +275,7 @@ class _Search:
         return screen_curves(further, *evidence) + screen_surfaces(margins, *evidence)
 
     def run(self) -> AdditiveFit:
-        """Fit the location first, or the scale would excuse whatever that has missed."""
+        """Fit the location first, or the scale would excuse what that has missed."""
         for which, regression in enumerate(self.fit.regressions):
             self.fit.converge(scale_varies=which > 0)
             for _ in range(_ROUNDS[which]):
@@ -268,7 +287,7 @@ class _Search:
 
 
 def inputs_with_detail(covariates: Covariates, likelihood: Likelihood) -> list[int]:
-    """Return the inputs whose steps or ripples a smooth fit leaves, the clearest first."""
+    """Return the inputs with steps or ripples that a curve misses, clearest first."""
     rows = some_rows(len(covariates.inputs), MAX_ROWS)
     search = _Search(replace(covariates, surfaces=[]), likelihood, rows)
     search.fit.converge(scale_varies=False)

@@ -21,9 +21,14 @@ OF_SCALE = 2 * DEGREES / (DEGREES + 3)
 # a smaller error would describe their rounding.
 RESOLUTION = 1e-6
 _LOG_SCALES = math.log(RESOLUTION), -math.log(RESOLUTION)
+# Left alone, a location fits some rows exactly, and a wide scale excuses the others. So
+# no row counts for the location as if its scale were over so many times below the mean,
 _MOST_PRECISION = 2.0
+# and the scale sees each residual with an error of this share of the typical one.
 _LEAST_SCALE = 0.2
-_SW = 0.6
+# Real residuals stray from a Student-t most in their size, so the scale's likelihood
+# counts with this weight, as a quasi-likelihood with a dispersion of 1.7 would.
+_SCALE_CREDIT = 0.6
 _LEAST_MASS = 1e-15
 _LEAST_INFORMATION = 0.25  # as a share of an exact row's; it bounds a scoring step
 
@@ -49,6 +54,12 @@ class Likelihood(Protocol):
     def weight(self) -> Floats: ...
 
     def __getitem__(self, rows: Any) -> "Likelihood": ...
+
+    def without(self, is_left_out: Mask) -> "Likelihood":
+        """Return this with no weight on some rows."""
+
+    def information(self, which: int, predictors: list[Floats]) -> Floats:
+        """Return the rows' expected information, which does not depend on their y."""
 
     def working(self, which: int, predictors: list[Floats], kept: Any) -> Working:
         """Return the working values of a predictor.
@@ -87,6 +98,15 @@ class StudentT:
     def __getitem__(self, rows: Any) -> "StudentT":
         return StudentT(self.rows[rows])
 
+    def without(self, is_left_out: Mask) -> "StudentT":
+        rows = self.rows.copy()
+        rows["weight"][is_left_out] = 0.0
+        return StudentT(rows) if rows["weight"].any() else self
+
+    def information(self, which: int, predictors: list[Floats]) -> Floats:
+        precision = np.exp(-2 * np.clip(predictors[1], *_LOG_SCALES))
+        return self.weight * (OF_SCALE if which else OF_LOCATION * precision)
+
     @cached_property
     def _incomplete(self) -> tuple[Mask, Mask]:
         """Which rows are censored, and which are truncated."""
@@ -100,7 +120,13 @@ class StudentT:
         scale = np.exp(np.clip(predictors[1], *_LOG_SCALES))
         typical = np.average(scale, weights=self.weight)
         if which:
-            least = _LEAST_SCALE * typical / scale
+            errors = np.abs(self.rows["low"] - predictors[0]) / kept  # left one out
+            errors = errors[(self.rows["low"] == self.rows["high"]) & (self.weight > 0)]
+            least = (
+                _LEAST_SCALE
+                * max(typical, np.median(errors) if len(errors) else 0)
+                / scale
+            )
             scale = scale * np.sqrt(kept)
         else:
             scale = np.maximum(scale, typical / _MOST_PRECISION)
@@ -125,7 +151,7 @@ class StudentT:
             share = float(np.clip(share, _LEAST_INFORMATION, 1))
         if which:
             score[(predictors[1] < _LOG_SCALES[0]) & (score < 0)] = 0.0
-            weight = self.weight * kept * _SW
+            weight = self.weight * kept * _SCALE_CREDIT
             return Working(weight * score, weight * share * OF_SCALE)
         weight = self.weight / scale
         return Working(weight * score, weight * share * robust / scale, OF_LOCATION)
@@ -143,6 +169,12 @@ class Bernoulli:
     def __getitem__(self, rows: Any) -> "Bernoulli":
         names = "is_event", "offset", "weight"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def without(self, is_left_out: Mask) -> "Bernoulli":
+        return replace(self, weight=self.weight * ~is_left_out)
+
+    def information(self, which: int, predictors: list[Floats]) -> Floats:
+        return self.working(which, predictors, 1.0).curvature
 
     def working(self, which: int, predictors: list[Floats], kept: Any) -> Working:
         chance = special.expit(self.offset + predictors[0])

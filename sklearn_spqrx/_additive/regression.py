@@ -26,10 +26,19 @@ FREE = 1e8  # a variance that penalises nothing, as that of the intercept
 _LEAST_VARIANCE = 1e-16
 # The variances of one kind of term have a common scaled inverse chi-squared prior, with
 # so many degrees of freedom. Their coefficients are then Student-t: many weak terms
-# shrink together, while one with about three standard errors escapes.
+# shrink together, while one with over four standard errors escapes.
 _POOLING = 4.0
-_GAMMA = 1.4
+# Each degree of freedom counts so many times for a kind's scale, as Kim and Gu (2004)
+# advise against overfitting. A kind with no more than noise then shrinks to nothing.
+_EDF_INFLATION = 1.4
+# A smooth's degrees count twice that with so many rows. As in the corrected AIC, the
+# noise's variance is then uncertain too: a curve through a few rows makes it small.
+_FEW_ROWS = 50
 _ROUNDING = 1e-11  # of the information; it keeps collinear columns positive definite
+
+
+def _sums(codes: Rows, values: Floats, size: int = 0) -> Floats:
+    return np.bincount(codes, values, size).astype(float, copy=False)
 
 
 def row_squares(matrix: Floats) -> Floats:
@@ -43,14 +52,15 @@ class Penalties(NamedTuple):
     kinds: NDArray[np.str_]
     variances: Floats
 
-    def updated(self, squares: Floats, edf: Floats) -> "Penalties":
+    def updated(self, squares: Floats, edf: Floats, n_rows: int) -> "Penalties":
         """Take a Fellner-Schall step for each kind's scale, and then for its terms."""
         variances = self.variances.copy()
         for kind in set(self.kinds.tolist()) - {"intercept"}:
             own = self.kinds == kind
             precision = 1 / variances[own]
             common = squares[own] @ precision / max(edf[own].sum(), 1e-12)
-            common /= precision.mean() * _GAMMA
+            few = 0.0 if kind in ("line", "level") else _FEW_ROWS / n_rows
+            common /= precision.mean() * _EDF_INFLATION * (1 + few)
             pooled = (squares[own] + _POOLING * common) / (edf[own] + _POOLING)
             variances[own] = np.clip(pooled, _LEAST_VARIANCE, FREE)
         return self._replace(variances=variances)
@@ -95,7 +105,7 @@ class NormalEquations:
     @cached_property
     def by_level(self) -> list[Floats]:
         """The information in each level of each large category."""
-        return [np.bincount(own, self.information) for own in self.codes]
+        return [_sums(own, self.information) for own in self.codes]
 
     @cached_property
     def cross(self) -> Floats:
@@ -173,14 +183,16 @@ class Posterior:
         """Return the penalties after one Fellner-Schall step."""
         terms, _, variances = self.penalties
         solution = self._solution(self.mode)
-        edf = np.bincount(terms, 1 - row_squares(self.inverse_factor), len(variances))
-        squares = np.bincount(terms, self.mode**2, len(variances))
+        edf = _sums(terms, 1 - row_squares(self.inverse_factor), len(variances))
+        squares = _sums(terms, self.mode**2, len(variances))
         for i, effects in enumerate(solution.effects):
             squares[i] = effects @ effects
             edf[i] = self.equations.by_level[i] @ self.level_variances[i]
         if solution.effects:
             edf[0] -= np.sum((self.yielding @ self.root) ** 2) / variances[0]
-        return self.penalties.updated(squares, np.maximum(edf, 0.0))
+        return self.penalties.updated(
+            squares, np.maximum(edf, 0.0), len(self.equations.score)
+        )
 
     def leverage(self) -> Floats:
         """Return the share of each row's own value in its fitted value."""

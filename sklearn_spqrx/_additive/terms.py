@@ -163,7 +163,11 @@ class ModelMatrix:
         effects, information = np.zeros((2, category.size + 1))
         effects[present] = own
         information[present] = np.bincount(codes, solution.information)
-        return LevelEffects(category.column, effects, 1 / (information + 1 / prior))
+        # Few levels leave their mean and variance uncertain, as in a t interval.
+        count = np.count_nonzero(information)
+        unseen = prior * (count + 1) / max(count - 2, 1)
+        variances = np.where(information > 0, 1 / (information + 1 / prior), unseen)
+        return LevelEffects(category.column, effects, variances)
 
     def export(self, solution: Solution) -> Predictor:
         """Return the record from which a model predicts."""

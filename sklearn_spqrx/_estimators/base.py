@@ -28,7 +28,7 @@ from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats
 from ..distributions._transformed import TRANSFORMS
-from .options import check_periods, pilot_options
+from .options import check_periods
 
 Self = TypeVar("Self", bound="NeuralRegressor")
 _VALUES_PER_CHUNK = 2**21  # of the encoded rows
@@ -76,8 +76,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         from .._selection.inputs import InputSearch
 
         periods = check_periods(self.periodic_features, data)
-        options = pilot_options(data.values.shape, self.device)
-        search = InputSearch(data, periods, options, has_trend, *columns)
+        search = InputSearch(data, periods, has_trend, *columns)
         if refit.model:
             return *search.repeat(refit.model.encoding), []
         return search.choose()

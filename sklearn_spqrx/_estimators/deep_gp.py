@@ -116,7 +116,7 @@ class DeepGPRegressor(NeuralRegressor):
         z = response.forward(y, self.y_transform)
         centre = float(weighted_quantiles(z, data.weight, p_a))
         _, scale = centre_and_scale(z, data.weight)
-        data, (encoding, inputs, _), found = self._encode(data, refit, False)
+        data, (encoding, inputs, *_), found = self._encode(data, refit, False)
         rows = make_rows(Target.of((z - centre) / scale), data.weight)
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
 

@@ -10,26 +10,16 @@ from joblib import effective_n_jobs
 
 from .._inputs.checks import check_choice, check_integer, check_real, is_auto
 from .._inputs.dataset import Dataset
-from .._inputs.folds import N_FOLDS
 from .._inputs.tables import find_column
 from .._model.network import ACTIVATIONS
-from .._selection import rules
-from .._training.settings import RECIPES, Options
+from .._selection.plan import ROWS_ABOVE
+from .._training.settings import FINISHING, RECIPES, Options
 from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 
-# The rungs that "auto" climbs: alpha, n_h, and a factor on the patience.
-_LADDER = ((1.0, 24, 1), (0.2, 32, 2), (0.015, 96, 3))
+# The regularisation path of "auto": alpha, n_h, and a factor on the patience.
+_PATH = ((1.0, 24, 1), (0.2, 32, 2), (0.015, 96, 3))
 _LEARNING_RATE = 0.015
 _LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
-_MAX_PILOT_ROWS = 20_000
-_PILOT = {
-    **dict.fromkeys(["n_networks", "n_h", "alpha", "batch_size", "patience"], "auto"),
-    "n_layers": 2,
-    "activation": "silu",
-    "learning_rate": "auto",
-    "max_epochs": 200,
-    "validation_fraction": 1 / N_FOLDS,
-}
 
 
 def _resolve(value: Any, automatic: Any) -> Any:
@@ -50,7 +40,7 @@ def blend_levels(
     starts = [lowest] + [
         level
         for level in _LEVELS
-        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= rules.ROWS_ABOVE
+        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= ROWS_ABOVE
     ]
     if isinstance(p_b, Real):
         highest = check_real("p_b", p_b, 0, 1) ** 3
@@ -80,12 +70,12 @@ def training_options(
     shape: tuple[int, int],
     n_outputs: int,
     n_networks: int,
-    rung: int = 0,
+    position: int = 0,
 ) -> Options:
     """Return the settings for data of this shape; ``n_networks`` stands for "auto"."""
     from .._training.isolation import check_device
 
-    (n_rows, n_features), (alpha, n_h, patient) = shape, _LADDER[rung]
+    (n_rows, n_features), (alpha, n_h, patient) = shape, _PATH[position]
 
     def integer(name: str, high: float = math.inf, automatic: Any = "auto") -> int:
         return check_integer(name, _resolve(params[name], automatic), 1, high)
@@ -109,14 +99,11 @@ def training_options(
         recipe=RECIPES[check_choice("recipe", params.get("recipe", "tuned"), RECIPES)],
         alpha=check_real("alpha", _resolve(params["alpha"], alpha), 0, closed=True),
         learning_rate=rate(_LEARNING_RATE),
-        finishing_rate=rate(_LEARNING_RATE / rules.FINISHING),
+        finishing_rate=rate(_LEARNING_RATE / FINISHING),
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
         patience=integer("patience", automatic=patient * patience),
-        is_impatient=is_auto(params["patience"]) and not published,
-        finishing_patience=integer(
-            "patience", automatic=max(patience // rules.FINISHING, 1)
-        ),
+        finishing_patience=integer("patience", automatic=max(patience // FINISHING, 1)),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),
@@ -137,12 +124,6 @@ def training_options(
         "Lower batch_size, n_h, K or n_networks.",
     )
     return options
-
-
-def pilot_options(shape: tuple[int, int], device: Any) -> Options:
-    """Return the settings of the pilot fit. Tuning does not change the folds."""
-    shape = min(shape[0], _MAX_PILOT_ROWS), shape[1]
-    return training_options({**_PILOT, "device": device}, shape, 2, N_FOLDS, rung=1)
 
 
 def check_periods(periods: Any, data: Dataset) -> dict[int, float]:
@@ -172,12 +153,12 @@ def pretraining(params: dict[str, Any]) -> dict[str, int]:
     return {name: value for name, value in own.items() if is_auto(params[name])}
 
 
-def ladder(
+def regularisation_path(
     params: dict[str, Any], shape: tuple[int, int], n_outputs: int, n_networks: int
 ) -> list[Options]:
-    """Return the settings among which a fit chooses; one, unless alpha is "auto"."""
-    climbs = is_auto(params["alpha"]) and params["recipe"] != "published"
+    """Return the settings that a fit may try; one, unless alpha is "auto"."""
+    is_free = is_auto(params["alpha"]) and params["recipe"] != "published"
     return [
-        training_options(params, shape, n_outputs, n_networks, rung)
-        for rung in range(len(_LADDER) if climbs else 1)
+        training_options(params, shape, n_outputs, n_networks, position)
+        for position in range(len(_PATH) if is_free else 1)
     ]

@@ -15,12 +15,11 @@ from .._inputs.encoding import Encoded, Encoding
 from .._inputs.response import Response, check_point_masses, prepare_response
 from .._inputs.rows import response_rows
 from .._model.density import DensityModel
-from .._model.location_scale import Window
 from .._selection.plan import KnotPlan, Plan
 from .._training.settings import Options, Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
-from .options import basis_size, check_periods, ladder
+from .options import basis_size, check_periods, regularisation_path
 from .signs import check_signs, is_floor_mass, read_signs
 
 _FORMS = [None, "scale", "both"]
@@ -90,7 +89,7 @@ class SplineRegressor(NeuralRegressor):
         )
 
     def _response(self, data: Dataset, earlier: DensityModel | None) -> Response:
-        target, rng = data.target, np.random.default_rng([data.seed, 1])
+        target = data.target
         masses = check_point_masses(
             self.point_masses, self.zero_mass, self.support, target
         )
@@ -103,9 +102,7 @@ class SplineRegressor(NeuralRegressor):
             unlisted = [v for v in earlier.family.point_masses if v not in masses]
             known = unlisted + earlier.family.shares
         rows = target, data.weight, data.exposure
-        return prepare_response(
-            *rows, self.support, self.y_transform, masses, rng, known
-        )
+        return prepare_response(*rows, self.support, self.y_transform, masses, known)
 
     def _shown(self, data: Dataset) -> set[int]:
         """Return the columns that the user wants the networks to see."""
@@ -121,12 +118,15 @@ class SplineRegressor(NeuralRegressor):
     def _inputs(
         self, data: Dataset, y: Response, refit: Refit, constrained: set[int]
     ) -> tuple[Dataset, Encoded, list[Warning]]:
+        from .._selection.inputs import encode
+
         if self.recipe != "published" or constrained:
             # The trend of the location does not reach the odds of a point mass.
             has_trend = "both" in self._forms() and bool(y.is_continuous.all())
-            return self._encode(data, refit, has_trend, self._shown(data), constrained)
+            columns = self._shown(data), constrained
+            return self._encode(data.with_fixed_folds(), refit, has_trend, *columns)
         features = data.features(check_periods(self.periodic_features, data))
-        return data, data.encode(Encoding(data.schema, features)), []
+        return data, encode(data, Encoding(data.schema, features)), []
 
     def _plan(
         self, data: Dataset, y: Response, encoding: Encoding, refit: Refit
@@ -136,71 +136,61 @@ class SplineRegressor(NeuralRegressor):
         n_rows = refit.n_rows or len(data.target)
         K, shape = basis_size(self.K, n_rows), (n_rows, len(encoding.owners))
         rule = check_choice("knots", self.knots, ("tail", "quantile", "uniform"))
-        rungs = ladder(self._settings(refit), shape, K, refit.n_networks)
+        path = regularisation_path(self._settings(refit), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.reach)
         n_atoms = len(y.point_masses) + len(y.shares)
-        of_y = y.bounds, y.origin, n_atoms, bool(y.transform), encoding.doubts
-        forms, widened = self._forms(), encoding.runs.widened if encoding.runs else 1.0
-        if encoding.runs and "both" in forms:  # the others have no trend, and no doubt
+        of_y = y.bounds, y.origin, n_atoms, bool(y.transform)
+        forms, blocks = self._forms(), encoding.time_blocks
+        if blocks and "both" in forms:  # the others have no trend, and cannot widen
             forms = ["both"]
-        numbers = encoding.numbers if len(rungs) > 1 else []
-        plan = Plan(rungs, forms, knots, *of_y, widened, numbers)
+        numbers = encoding.numbers if len(path) > 1 else []
+        plan = Plan(
+            path, forms, knots, *of_y, blocks.widened if blocks else 1.0, numbers
+        )
         return self._plan_tail(plan, data, y, encoding)
 
     def _fit(self, data: Dataset, refit: Refit) -> list[Warning]:
-        from .._selection.constraints import Constraints
-        from .._selection.monotone import MonotoneSearch, without
-        from .._selection.odds import check_masses, with_odds
-        from .._selection.search import choose, repeat
-        from .._selection.standardisation import Standardisation
-        from .back_transform import BackTransform
+        from .._selection.additive import covariates_of
+        from .._selection.monotone import Constraints, without
+        from .._selection.stages import fit_stages
+        from .assembly import Assembly
 
-        y = self._response(data, refit.model)
-        signs, earlier, monotone = self._signs(data, y), refit.model, None
-        data, (encoding, inputs, is_new), found = self._inputs(
-            data, y, refit, set(signs)
-        )
+        earlier, y = refit.model, self._response(data, refit.model)
+        signs = self._signs(data, y)
+        data, encoded, found = self._inputs(data, y, refit, set(signs))
+        encoding, inputs = encoded.encoding, encoded.inputs
         plan = self._plan(data, y, encoding, refit)
-        rows = response_rows(y, data.weight)
+        rows, run = response_rows(y, data.weight), partial(self._run, plan.path[0])
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
-        sample = replace(sample, direct=encoding.direct_inputs(data.values))
-        plain = left = Standardisation(sample, plan, rounded=y.rounded)
+        covariates = covariates_of(encoding, data.values, inputs, data.folds, signs)
+
+        monotone, left, left_plan = None, sample, plan
+        constraints = Constraints(data, signs, covariates)
         if signs:
-            ramps = MonotoneSearch(plain, constraints := Constraints(data, signs))
-            monotone = ramps.repeat(earlier) if earlier else ramps.choose()
-            left = without(monotone, plain, data.values)
-        if earlier:
-            best, choices = repeat(left, earlier.choices), earlier.choices
-        else:
-            best, choices = choose(left, partial(self._run, plan.rungs[0]))
-        found += y.alerts + alerts.training(best.runs, best.fit.options)
+            monotone = constraints.fit(sample, plan, earlier and earlier.monotone, run)
+            left, left_plan = without(monotone, sample, plan, data.values)
+        given, rounded = earlier and earlier.choices, None if signs else y.rounded
+        stages = fit_stages(left, covariates, rounded, left_plan, run, given)
+        found += y.alerts + alerts.training(stages.runs, plan.path[0])
+        bulk = stages.density.bulk
         if monotone:
             masses = dict(enumerate(y.point_masses + y.shares))
             if is_floor_mass(y):
                 del masses[0]
-                monotone = with_odds(monotone, constraints, best.fit)
-            check_masses(constraints, best.fit, {} if earlier else masses)
-            found += constraints.alerts
+                monotone = constraints.with_odds(monotone, bulk, checks=not earlier)
+            constraints.check_masses(bulk, {} if earlier else masses)
 
-        back_transform = BackTransform(data, y, monotone)
-        self.model_ = DensityModel(
-            encoding,
-            best.fit.trained.networks,
-            back_transform.family(best.scaling, best.fit.tail),
-            Window.of(inputs),
-            best.scaling.location_scale,
-            data.exposure_column,
-            choices,
-            monotone,
-        )
-        self._keep_history([epoch for run in best.runs for epoch in run.history])
-        self.knots_ = back_transform.typical_knots(best.scaling)
+        assembly, choices = Assembly(data, y, encoded, stages, monotone), stages.choices
+        self.model_ = assembly.model()
+        self._keep_history(stages.history)
+        self.knots_ = assembly.typical_knots()
         self.location_scale_ = choices.form
-        rung = max(choices.placement_rung, choices.density_rung)
-        self.alpha_ = plan.rungs[rung].alpha
-        found += self._review(self.model_, data, best.fit.problem.basis.effective_rows)
-        if not refit.model:
-            self.validation_, misfits = back_transform.validate(best, plain, is_new)
+        steps = choices.location_scale + choices.density
+        self.alpha_ = plan.path[max(step.position for step in steps)].alpha
+        n_rows = bulk.residuals.problem.basis.effective_rows
+        found += constraints.alerts + self._review(self.model_, data, n_rows)
+        if not earlier:
+            self.validation_, misfits = assembly.validate(sample, plan)
             found += misfits
         return found
 
@@ -210,7 +200,9 @@ class SplineRegressor(NeuralRegressor):
         values = [round(x, 3) if isinstance(x, float) else x for x in values]
         chosen = ", ".join(f"{k}={v!r}" for k, v in zip(names, values, strict=True))
         assert isinstance(self.model_, DensityModel)
-        if self.model_.choices and self.model_.choices.pieces:
+        choices = self.model_.choices
+        assert choices
+        if any(step.has_pieces for step in choices.location_scale + choices.density):
             chosen += ", and steps in the numeric columns"
         check = self.validation_
         return (

@@ -201,7 +201,7 @@ class SPQRxRegressor(SplineRegressor):
         self, plan: Plan, data: Dataset, y: response.Response, encoding: Encoding
     ) -> Plan:
         on_logs = self.y_transform in ("log", "log1p") and is_auto(self.xi_range)
-        n_continuous = round(plan.rungs[0].n_rows * y.is_continuous.mean())
+        n_continuous = round(plan.path[0].n_rows * y.is_continuous.mean())
         both = check_choice("tails", self.tails, ("upper", "both")) == "both"
         blends = [
             Blend(p_a, p_b, self.c1, self.c2)
@@ -214,26 +214,22 @@ class SPQRxRegressor(SplineRegressor):
             check_real("validity_penalty", self.validity_penalty, 0, closed=True),
         )
         truncated = response.known_bounds(self.support)[1] is not None
-        chooses = plan.rungs[0].recipe.structured
+        chooses = plan.path[0].recipe.structured
 
-        xi_inputs, freedoms = None, ["constant", "varying"]
+        xi_inputs = None
         if self.tail_features is not None:
             xi_inputs = encoding.inputs_of(self._shown(data))
         xi_range = (
             _XI_RANGE if is_auto(self.xi_range) else check_xi_range(self.xi_range)
         )
-        if on_logs:
-            xi_range, freedoms = _XI_RANGE_OF_LOGS, ["constant"]
-        if xi_inputs or not chooses:
-            freedoms = ["varying"]
-        elif xi_inputs is not None:
-            freedoms = ["constant"]
+        xi_range = _XI_RANGE_OF_LOGS if on_logs else xi_range
         return replace(
             plan,
             tails=[
                 Tail(own, *costs, truncated) for own in blends[: None if chooses else 1]
             ],
-            freedoms=freedoms,
+            xi_varies=bool(xi_inputs) or not chooses,
+            xi_may_slope=xi_inputs is None and not on_logs,
             n_tails=1 + both,
             on_logs=on_logs,
             xi_range=xi_range,

@@ -25,6 +25,10 @@ def _surprise(
     """Return the weighted share of hits, and whether chance rules it out."""
     share = float(np.average(hit, weights=weight))
     n = folds.effective_rows(hit.astype(float), weight)
+    if folds.groups is not None:
+        # Groups that all err one way seem not to agree, unless seen about the chance.
+        terms = np.bincount(folds.groups, weight * (hit - chance)) / weight.sum()
+        n = min(n, chance * (1 - chance) / max(terms @ terms, 1e-300))
     k = share * n
     at_most = special.betainc(n - k, k + 1, 1 - chance) if k < n else 1.0
     at_least = special.betainc(k, n - k + 1, chance) if k > 0 else 1.0

@@ -10,7 +10,7 @@ from ..distributions._numerics import Floats, Rows
 from .checks import check_weights
 from .columns import describe
 from .copies import Repeats
-from .encoding import Encoded, Encoding, column_features, encode
+from .encoding import column_features
 from .features import Feature
 from .folds import Folds, TimeBlocks, check_groups, group_alerts, renumber
 from .outliers import total_alerts
@@ -50,11 +50,6 @@ class Dataset:
             )
         ]
 
-    def encode(self, plain: Encoding) -> Encoded:
-        """Return the complete encoding of the table, and the training inputs."""
-        rows = self.values, self.unit_y, self.weight, self.folds, self.seed
-        return encode(plain, *rows)
-
     def __getitem__(self, rows: Any) -> "Dataset":
         return replace(
             self,
@@ -71,7 +66,16 @@ class Dataset:
             return self
         if not (groups := blocks.of(self.values)).any():
             return self
-        return replace(self, folds=Folds.draw(len(groups), groups, self.seed, "time"))
+        if self.folds.order is None:
+            return replace(
+                self, folds=Folds.draw(len(groups), groups, self.seed, "time")
+            )
+        return replace(self, folds=Folds.by_rank(self.unit_y, groups, "time"))
+
+    def with_fixed_folds(self) -> "Dataset":
+        """Return this with folds that follow y, and no seed."""
+        folds = Folds.by_rank(self.unit_y, self.folds.groups, self.folds.kind)
+        return replace(self, folds=folds)
 
 
 def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Floats:
@@ -87,9 +91,9 @@ def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Float
     return exposure
 
 
-def _one_of_each(copies: Rows, seed: int) -> Rows:
+def _one_of_each(copies: Rows) -> Rows:
     """Return the rows that stand for their copies, drawn so as to favour no group."""
-    order = np.random.default_rng([seed, 5]).permutation(len(copies))
+    order = np.random.default_rng(5).permutation(len(copies))
     return np.sort(order[np.unique(copies[order], return_index=True)[1]])
 
 
@@ -128,7 +132,7 @@ def read_dataset(
     repeats, kind = Repeats(values, target), "rows" if groups is None else "groups"
     alerts += repeats.alerts(sample_weight)
     if (copies := repeats.copies()) is not None:
-        kept = _one_of_each(copies, seed)
+        kept = _one_of_each(copies)
         weight, kind = np.bincount(copies, weight).astype(float)[copies[kept]], "copies"
         values, target = values[kept], target[kept]
         amounts = None if amounts is None else amounts[kept]

@@ -11,10 +11,8 @@ from scipy import special
 
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats, Mask, Rows
-from .effects import Categories, is_confined
 from .features import (
     Cycle,
-    Effects,
     Feature,
     Gap,
     Indicators,
@@ -22,7 +20,7 @@ from .features import (
     Scores,
     Standardised,
 )
-from .folds import Folds, TimeBlocks
+from .folds import Folds, TimeBlocks, is_confined
 from .schema import Schema
 from .summaries import (
     NORMAL_IQR,
@@ -48,14 +46,14 @@ REPEATS = 1.5  # a record shows a cycle if it is so many periods long
 class Encoding:
     """From the user's table to the networks' inputs.
 
-    The ``direct`` features reach the linear trend, and no network. A series has
-    ``runs``.
+    The ``direct`` features reach the additive model, and no network. A series has
+    ``time_blocks``.
     """
 
     schema: Schema
     features: list[Feature]
     direct: list[Feature] = field(default_factory=list)
-    runs: TimeBlocks | None = None
+    time_blocks: TimeBlocks | None = None
 
     @cached_property
     def widths(self) -> list[int]:
@@ -66,12 +64,6 @@ class Encoding:
     def owners(self) -> Rows:
         """The user's column behind each input."""
         return np.repeat([feature.column for feature in self.features], self.widths)
-
-    @property
-    def doubts(self) -> list[int]:
-        """The positions of the inputs that tell how uncertain a level's effect is."""
-        pairs = zip(self.features, np.cumsum(self.widths).tolist(), strict=True)
-        return [end - 1 for feature, end in pairs if isinstance(feature, Effects)]
 
     @property
     def numbers(self) -> list[int]:
@@ -85,18 +77,16 @@ class Encoding:
         return list(found.values())
 
     def hiding(self, columns: Collection[int]) -> "Encoding":
-        """Return this with the values of these columns as direct features only."""
-        seen, direct = list[Feature](), list(self.direct)
+        """Return this without the values of these columns, but with their gaps."""
+        seen = list[Feature]()
         for own in self.features:
             j = own.column
             if j not in columns or isinstance(own, Gap):
                 seen.append(own)
-            elif not isinstance(own, Indicators):
-                direct.append(own)
-            elif self.schema.levels[j][-1] is None:  # the flag of its gaps
-                seen.append(
-                    Indicators(j, np.array([len(self.schema.levels[j]) - 1]), 0.0)
-                )
+            elif isinstance(own, Indicators) and self.schema.levels[j][-1] is None:
+                last = np.array([len(self.schema.levels[j]) - 1])
+                seen.append(Indicators(j, last, 0.0))
+        direct = [own for own in self.direct if own.column not in columns]
         return replace(self, features=seen, direct=direct)
 
     def inputs_of(self, columns: Collection[int]) -> list[int]:
@@ -115,7 +105,7 @@ class Encoding:
         return found
 
     def direct_inputs(self, values: NDArray[Any]) -> Floats:
-        """Return the further inputs of the trend."""
+        """Return the further inputs of the additive model."""
         parts = [own(values[:, own.column].astype(float)) for own in self.direct]
         return np.nan_to_num(np.hstack([np.empty((len(values), 0)), *parts]))
 
@@ -132,20 +122,41 @@ class Encoding:
 class Encoded(NamedTuple):
     """An encoding, its training inputs, and the rows whose inputs look new.
 
-    The inputs of the others hold y from their own group: see `Categories.effects`.
+    The inputs of the others hold y from their own group: see `known_half`. A feature
+    that was fitted to y has a stand-in for each fold, under its position ``by_fold``.
     """
 
     encoding: Encoding
     inputs: Inputs
     is_new: Mask
+    by_fold: dict[int, list[Feature]]
 
-    def extended(self, features: list[Feature], parts: list[Any]) -> "Encoded":
-        """Return this with further features, and their training inputs."""
-        if not features:
-            return self
-        encoding = replace(self.encoding, features=self.encoding.features + features)
-        inputs = np.hstack([self.inputs, *parts], dtype=np.float32)
-        return Encoded(encoding, inputs, self.is_new)
+    @classmethod
+    def of(cls, encoding: Encoding, values: NDArray[Any]) -> "Encoded":
+        constant: list[Feature] = [Standardised(0, 0.0, 0.0, 0.0, 0.0)]
+        encoding = replace(encoding, features=encoding.features or constant)
+        inputs = encoding.training_inputs(values)
+        return cls(encoding, inputs, np.ones(len(values), bool), {})
+
+    def extended(
+        self, feature: Feature, part: Floats, by_fold: list[Feature] | None = None
+    ) -> "Encoded":
+        """Return this with a further feature, and its training inputs."""
+        features = self.encoding.features
+        return Encoded(
+            replace(self.encoding, features=[*features, feature]),
+            np.hstack([self.inputs, part], dtype=np.float32),
+            self.is_new,
+            self.by_fold | ({len(features): by_fold} if by_fold else {}),
+        )
+
+    def without_fold(self, fold: int) -> Encoding:
+        """Return the encoding that has not seen the y of a fold."""
+        features = [
+            self.by_fold[i][fold] if i in self.by_fold else own
+            for i, own in enumerate(self.encoding.features)
+        ]
+        return replace(self.encoding, features=features)
 
 
 def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:
@@ -222,45 +233,28 @@ def column_features(
         yield Gap(j)
 
 
-def encode(
-    plain: Encoding,
-    values: NDArray[Any],
-    y: Floats,
-    weight: Floats,
-    folds: Folds,
-    seed: int,
-) -> Encoded:
-    """Complete an encoding with the effects of levels, where flags will not do."""
-    schema, hidden = plain.schema, {own.column for own in plain.direct}
-    flagged = [
-        f for f in plain.features if type(f) is Indicators and f.column not in hidden
+def flags_or_effects(
+    plain: Encoding, values: NDArray[Any], folds: Folds, hidden: Collection[int]
+) -> tuple[Encoding, list[int]]:
+    """Return the encoding with the flags that serve, and the categories that need more.
+
+    The flag of a level that lies in one group is never tried on held-out rows.
+    """
+    columns = [
+        own.column
+        for own in plain.features
+        if type(own) is Indicators and own.column not in hidden
     ]
-    codes = {own.column: values[:, own.column].astype(np.intp) for own in flagged}
-    # The flag of a level that lies in one group is never tried on held-out rows.
-    nested = [j for j in codes if is_confined(codes[j], folds.groups).mean() > 0.5]
+    nested = [
+        j
+        for j in columns
+        if is_confined(values[:, j].astype(np.intp), folds.groups).mean() > 0.5
+    ]
     features = [
         own
         for own in plain.features
         if not (type(own) is Indicators and own.column in nested)
     ]
-    constant: list[Feature] = [Standardised(0, 0.0, 0.0, 0.0, 0.0)]
-    encoding = replace(plain, features=features or constant)
-    inputs = encoding.training_inputs(values)
-
-    large = [j for j in codes if j in nested or len(schema.levels[j]) > _MAX_INDICATORS]
-    if not large:
-        return Encoded(encoding, inputs, np.ones(len(y), bool))
-    sizes = [len(schema.levels[j]) for j in large]
-    apart = [
-        type(own) is Indicators and own.column in large for own in encoding.features
-    ]
-    others = inputs[:, ~np.repeat(apart, encoding.widths)]
-    if encoding.direct:
-        others = np.hstack([others, encoding.direct_inputs(values)], dtype=np.float32)
-    categories = Categories([codes[j] for j in large], sizes, others, y, weight)
-    tables, parts, is_new = categories.effects(folds, seed)
-    effects: list[Feature] = [
-        Effects(j, table[:-1], table[-1])
-        for j, table in zip(large, tables, strict=True)
-    ]
-    return Encoded(encoding, inputs, is_new).extended(effects, parts)
+    levels = plain.schema.levels
+    large = [j for j in columns if j in nested or len(levels[j]) > _MAX_INDICATORS]
+    return replace(plain, features=features), large

@@ -116,7 +116,7 @@ class Indicators(Feature):
 
 @dataclass(frozen=True)
 class Effects(Feature):
-    """A row of numbers for each level of a category; see `effects.Categories`."""
+    """A row of numbers for each level of a category; see `pilot.with_level_effects`."""
 
     table: Floats
     unseen: Floats | float = 0.0

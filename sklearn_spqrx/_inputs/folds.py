@@ -1,12 +1,12 @@
 """Which rows are held out. Everything that sees y respects one set of folds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..distributions._numerics import Floats, Rows
+from ..distributions._numerics import Floats, Mask, Rows
 from .columns import factorize
 from .summaries import effective_rows
 from .vectors import as_array
@@ -56,19 +56,38 @@ def group_alerts(groups: Rows | None) -> list[Warning]:
     return [UserWarning(message)]
 
 
-def validation_splits(
-    n_rows: int, groups: Rows | None, n_splits: int, fraction: float, rng: Any
-) -> list[tuple[Rows, Rows]]:
-    """Return training and held-out rows: successive blocks of one shuffled order.
+def is_confined(codes: Rows, groups: Rows | None) -> Mask:
+    """Tell for each row whether its level has other rows, all of them in its group."""
+    if groups is None:
+        return np.zeros(len(codes), bool)
+    one_group = np.zeros(codes.max() + 1, np.intp)
+    one_group[codes] = groups
+    alike = np.bincount(codes, groups != one_group[codes]) == 0
+    return (alike & (np.bincount(codes) > 1))[codes]
 
-    Five splits at a fraction of 0.2 hold out every row once.
+
+def known_half(codes: Rows, groups: Rows | None) -> Mask:
+    """Mark half of the rows of each level that lies in one group, such as a site.
+
+    In training they stand for new rows at a known site, and the others for a new site.
     """
-    size = n_rows if groups is None else int(groups.max()) + 1
-    order, splits = rng.permutation(size), []
+    if not (confined := is_confined(codes, groups)).any():
+        return confined
+    return confined & (np.random.default_rng(6).permutation(len(codes)) % 2 > 0)
+
+
+def validation_splits(
+    order: Rows, groups: Rows | None, n_splits: int, fraction: float
+) -> list[tuple[Rows, Rows]]:
+    """Return training and held-out rows: successive blocks of one order.
+
+    That is an order of the rows, or of the groups. Five splits at a fraction of 0.2
+    hold out every row once.
+    """
+    size, splits = len(order), []
     for i in range(n_splits):
-        step = fraction * size if groups is not None else max(round(fraction * size), 1)
-        start = round(i * step)
-        held = min(max(round((i + 1) * step) - start, 1), size - 1)
+        start = round(i * fraction * size)
+        held = min(max(round((i + 1) * fraction * size) - start, 1), size - 1)
         rotated = np.roll(order, -start)
         if groups is None:
             splits.append((rotated[held:], rotated[:held]))
@@ -100,25 +119,59 @@ class TimeBlocks:
 class Folds:
     """Each row's fold, and its group if rows depend on each other.
 
-    ``kind`` says what is held out together: "rows", "copies", "groups" or "time".
+    ``kind`` says what is held out together: "rows", "copies", "groups" or "time". The
+    folds are blocks of an ``order`` of the rows or groups; without one they are those
+    that networks draw from the fit's seed.
     """
 
     numbers: Rows
     groups: Rows | None
     count: int
     kind: str
+    order: Rows | None = None
+
+    @classmethod
+    def _dealt(cls, blank: "Folds", rng: Any = None) -> "Folds":
+        numbers = blank.numbers.copy()
+        for number, (_, held) in enumerate(blank.splits(N_FOLDS, 1 / N_FOLDS, rng)):
+            numbers[held] = number
+        without_holes = np.cumsum(np.bincount(numbers) > 0) - 1
+        count = int(without_holes[-1]) + 1
+        return replace(blank, numbers=without_holes[numbers], count=count)
 
     @classmethod
     def draw(
         cls, n_rows: int, groups: Rows | None, seed: int, kind: str = "rows"
     ) -> "Folds":
         """Return the blocks that the default networks of this seed hold out."""
-        rng, numbers = np.random.default_rng(seed), np.zeros(n_rows, np.intp)
-        blocks = validation_splits(n_rows, groups, N_FOLDS, 1 / N_FOLDS, rng)
-        for number, (_, held) in enumerate(blocks):
-            numbers[held] = number
-        without_holes = np.cumsum(np.bincount(numbers) > 0) - 1
-        return cls(without_holes[numbers], groups, int(without_holes[-1]) + 1, kind)
+        blank = cls(np.zeros(n_rows, np.intp), groups, 1, kind)
+        return cls._dealt(blank, np.random.default_rng(seed))
+
+    @classmethod
+    def by_rank(cls, y: Floats, groups: Rows | None, kind: str = "rows") -> "Folds":
+        """Deal out the rows or groups by a fixed shuffle of the ranks of their y.
+
+        Neither a seed nor the order of the rows then moves the folds. They are not
+        stratified: folds that resemble each other would hide a spline's overfitting.
+        """
+        if groups is not None:
+            ranks = np.argsort(np.argsort(y, kind="stable"))
+            means = np.bincount(groups, ranks) / np.bincount(groups)
+        order = np.argsort(y if groups is None else means, kind="stable")
+        order = np.random.default_rng(0).permutation(order)
+        return cls._dealt(cls(np.zeros(len(y), np.intp), groups, 1, kind, order))
+
+    def splits(
+        self, n_splits: int, fraction: float, rng: Any
+    ) -> list[tuple[Rows, Rows]]:
+        """Return each network's training and held-out rows; ``rng`` has our seed."""
+        order = self.order
+        if order is None:
+            size = len(self.numbers) if self.groups is None else self.groups.max() + 1
+            order = rng.permutation(size)
+            if self.groups is None:  # the published recipe has blocks of one size
+                fraction = max(round(fraction * size), 1) / size
+        return validation_splits(order, self.groups, n_splits, fraction)
 
     def __getitem__(self, rows: Any) -> "Folds":
         groups = None if self.groups is None else self.groups[rows]

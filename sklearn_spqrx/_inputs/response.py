@@ -224,7 +224,6 @@ def prepare_response(
     support: Any,
     transform: str | None,
     listed: list[float],
-    rng: np.random.Generator,
     known_piles: list[float] | None = None,
 ) -> Response:
     """Check y against the parameters, and put it on the scale of the model.
@@ -273,7 +272,7 @@ def prepare_response(
     values[exact] = tops[exact] = rounded[exact] = y
     origin = _origin(Target(values, tops, above)[~on_mass], floor)
     least = np.maximum(max(cell_floor, origin), above[exact])
-    values[exact] = tops[exact] = spread_ties(y, least, ceiling, rng)
+    values[exact] = tops[exact] = spread_ties(y, least, ceiling)
     model = Target(values, tops, above).map(lambda y: forward(y, transform))
     model.low[on_mass], model.high[on_mass] = np.inf, -np.inf
 

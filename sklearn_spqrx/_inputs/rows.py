@@ -22,6 +22,7 @@ ROW = np.dtype(
         ("floor", float),  # the known bounds of the support
         ("ceiling", float),
         ("unit", float),  # of these values, on the scale of the transform
+        ("stretch", float),  # what earlier stages make of the log-scale
         ("atoms", np.int32),  # as bits: the point masses that the row may equal
         ("atoms_seen", np.int32),  # ... and those that would have been recorded
     ]
@@ -62,3 +63,16 @@ def is_continuous(rows: Records) -> NDArray[np.bool_]:
 def target_of(rows: Records) -> Target:
     """Return what is known of the rows' values."""
     return Target(rows["low"], rows["high"], rows["above"])
+
+
+def logs_of(rows: Records, origin: float) -> Records:
+    """Return rows of log(y - origin); a y at the origin counts as one next to it."""
+    distance, logs = rows["high"] - origin, rows.copy()
+    least = np.min(distance[distance > 0]) / 2
+    exact, continuous = rows["low"] == rows["high"], is_continuous(rows)
+    with np.errstate(divide="ignore"):
+        for name in ("low", "high", "above"):
+            floor = np.where(exact & (name != "above"), least, 0.0)
+            logs[name] = np.log(np.maximum(rows[name] - origin, floor))
+    logs["low"][~continuous] = np.inf
+    return logs

@@ -79,10 +79,8 @@ def _around(counts: Any) -> Any:
     return sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
 
 
-def spread_ties(
-    y: Floats, low: Floats, high: float, rng: np.random.Generator
-) -> Floats:
-    """Spread each tied value over the cell that rounding may have collapsed to it.
+def spread_ties(y: Floats, low: Floats, high: float) -> Floats:
+    """Spread tied values evenly over the cell that rounding may have collapsed.
 
     The likelihood of tied values grows without bound as the density forms spikes on
     them. A cell reaches halfway to the nearest other value, within [low, high].
@@ -100,12 +98,13 @@ def spread_ties(
     piles = common[counts[common] > _PILE * usual]
     near = sliding_window_view(np.pad(gaps, _NEARBY, "symmetric"), 2 * _NEARBY)
     half[piles] = np.minimum(half[piles], np.median(near[piles], axis=1) / 2)
-    tied = np.flatnonzero(counts[group] > 1)
-    spread = y.copy()
-    spread[tied] = rng.uniform(
-        np.maximum((values - half)[group[tied]], low[tied]),
-        np.minimum(values + half, high)[group[tied]],
-    )
+    # The rows of one value take its places in a fixed shuffled order.
+    tied = np.random.default_rng(1).permutation(np.flatnonzero(counts[group] > 1))
+    tied = tied[np.argsort(group[tied], kind="stable")]
+    own, spread = group[tied], y.copy()
+    place = (np.arange(len(tied)) - np.searchsorted(own, own) + 0.5) / counts[own]
+    first = np.maximum((values - half)[own], low[tied])
+    spread[tied] = first + place * (np.minimum(values + half, high)[own] - first)
     return spread
 
 

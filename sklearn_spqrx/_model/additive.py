@@ -55,7 +55,7 @@ class Surface:
 class LevelEffects:
     """The posterior mean and variance of each level's effect, then an unseen level's.
 
-    Without a ``column`` the levels are the groups of the fit, and a new row's is unseen.
+    Without a ``column`` the levels are the fit's groups, and a new row's is unseen.
     """
 
     column: int | None

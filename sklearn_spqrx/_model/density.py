@@ -19,9 +19,11 @@ from ..distributions._squeezed import Squeezed
 from ..distributions._transformed import Transformed
 from ..distributions._truncated import Truncated
 from ..distributions._two_tailed import Floored, TwoTailed
+from .choices import Choices
+from .format_3 import LinearLocationScale
 from .location_scale import LocationScale, Window
 from .monotone import Monotone
-from .network import Networks
+from .network import Networks, Stacked
 from .outputs import Outputs, tempered
 from .scoring import Cauchy, log_likelihood
 
@@ -35,6 +37,7 @@ class Parameters(NamedTuple):
     exposure: Floats
     shift: Any = 0.0  # see `Monotone.place`
     stretch: Any = 1.0
+    ceiling: Any = math.inf  # of the bulk; see `Ceiling`
 
 
 @dataclass(frozen=True)
@@ -77,8 +80,9 @@ class Family:
     def distribution(self, rows: Parameters) -> Distribution:
         """Return the distributions of y."""
         mixture = self.outputs.mixture(rows.decoded)
+        low, high = self.bounds[0], np.minimum(self.bounds[1], rows.ceiling)
         bulk = (
-            PlacedSpline(self.knots, mixture, rows.loc, rows.scale, self.bounds)
+            PlacedSpline(self.knots, mixture, rows.loc, rows.scale, (low, high))
             if self.placed
             else SplineDistribution(self.knots, mixture)
         )
@@ -105,36 +109,14 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Choices:
-    """What a fit chose, so that a refit to like rows need not search again.
-
-    A rung is a step on the ladder from strong priors to weak ones and wide networks.
-    """
-
-    form: str | None  # of the location and scale
-    on_logs: bool
-    placement_rung: int
-    density_rung: int
-    xi: str  # "constant" or "varying"; in format 2 also "zero"
-    levels: list[float]  # the candidates for p_a
-    chances: list[float] = field(default_factory=list)  # ... of being the best
-    doubts: list[Floats] = field(default_factory=list)  # ... and about their xi
-    placement_emphasis: Floats | None = None  # see `Sample`
-    density_emphasis: Floats | None = None
-    steepest: float = math.inf
-    pieces: str | None = None  # whose networks read them: "placement" or "density"
-    went_on: bool = False  # ... and whether those were first trained without
-
-
-@dataclass(frozen=True)
 class DensityModel:
     """The way from a row of the user's table to its distribution."""
 
     encoding: Encoding
-    networks: Networks
+    networks: Networks | Stacked
     family: Family
     window: Window | None = None
-    placement: LocationScale | None = None
+    placement: LocationScale | LinearLocationScale | None = None
     exposure: int | None = None
     choices: Choices | None = None
     monotone: Monotone | None = None
@@ -143,16 +125,18 @@ class DensityModel:
         """Return the parameters of rows that the schema has read."""
         inputs = self.encoding.inputs(values)
         clipped = self.window.clip(inputs) if self.window else inputs
-        decoded = self.networks.mean(clipped, self.family.outputs.decode)
         place = moved = np.zeros(len(inputs)), np.ones(len(inputs))
-        if self.monotone:
-            moved = self.monotone.place(values, clipped)
-            self.monotone.tilt(decoded[:, self.family.outputs.atoms], values, clipped)
+        seen, ceiling = clipped, np.full(len(inputs), math.inf)
         if self.placement:
             if self.encoding.direct:
                 inputs = np.hstack([inputs, self.encoding.direct_inputs(values)])
-            place = self.placement.place(inputs, clipped)
-        return Parameters(decoded, *place, exposure, *moved)
+            loc, scale, ceiling, summary = self.placement.place(inputs, clipped, values)
+            place, seen = (loc, scale), np.hstack([clipped, summary])
+        decoded = self.networks.mean(seen, self.family.outputs.decode)
+        if self.monotone:
+            moved = self.monotone.place(values, clipped)
+            self.monotone.tilt(decoded[:, self.family.outputs.atoms], values, clipped)
+        return Parameters(decoded, *place, exposure, *moved, ceiling)
 
     def distribution(self, *parameters: Floats) -> Distribution:
         return self.family.distribution(Parameters(*parameters))

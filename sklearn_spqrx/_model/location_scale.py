@@ -1,13 +1,15 @@
 """The location m(x) and scale s(x) in y = m(x) + s(x) z."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..distributions._numerics import Floats
-from .network import Networks
+from .additive import Predictor
+from .network import Stacked
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,16 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Squares:
-    """Adds the squares of some inputs, from which a network learns a bowl at once."""
+class Summary:
+    """Makes two inputs of the density's networks from a row's centre and log-spread."""
 
-    inputs: list[int]
-    centre: Floats
-    slope: Floats
+    means: Floats
+    units: Floats
+    window: Window
 
-    def extend(self, inputs: NDArray[Any]) -> NDArray[Any]:
-        squares = (inputs[:, self.inputs] ** 2 - self.centre) * self.slope
-        return np.hstack([inputs, squares], dtype=inputs.dtype)
+    def __call__(self, centre: Floats, log_spread: Floats) -> Floats:
+        both = self.window.clip(np.column_stack([centre, log_spread]))
+        return (both - self.means) / self.units
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,31 @@ class Link:
 
     The two describe y itself, or log(y - origin) if there is an origin. A ``pivot`` is
     a constant m, which leaves the scale alone to follow x. The limits keep a far row
-    from a scale of 0 or infinity, and m inside the support.
+    from a scale of 0 or infinity, and m inside the support. Of the log-spread's
+    departure from the ``typical`` one, only a ``share`` counts. Only a trend carries
+    the centre past the ``highest``.
     """
 
     origin: float | None
     pivot: float | None
     centre_limits: tuple[float, float]
     spread_limits: tuple[float, float]
+    typical: float = 0.0
+    share: float = 1.0
+    highest: float = math.inf
 
-    def place(self, centre: Floats, log_spread: Floats) -> tuple[Floats, Floats]:
-        """Return m and s."""
-        loc = np.clip(centre, *self.centre_limits)
-        scale = np.exp(np.clip(log_spread, *self.spread_limits))
+    @property
+    def loose_share(self) -> float:
+        """How far s is free of m. With none, y is a multiple of one variable."""
+        return 1.0 if self.origin is None else self.share
+
+    def place(
+        self, centre: Floats, log_spread: Floats, trend: Any = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Return m and s. The ``trend`` is the centre's change beyond the record."""
+        loc = np.clip(np.minimum(centre, self.highest) + trend, *self.centre_limits)
+        departure = np.clip(log_spread, *self.spread_limits) - self.typical
+        scale = np.exp(self.typical + self.share * departure)
         if self.origin is not None:
             size = np.exp(loc)
             loc, scale = self.origin + size, size * (scale if self.pivot is None else 1)
@@ -63,31 +78,79 @@ class Link:
 
 
 @dataclass(frozen=True)
-class LocationScale:
-    """A linear trend, and networks for the rest of the centre and for the spread.
+class Ceiling:
+    """Where a row's bulk is cut: at an ``end``, or a ``margin`` above its median.
 
-    The networks' two outputs are in units of ``spread``, that of the trend's residuals.
+    The higher of the two holds. ``median`` is that of z.
     """
 
-    intercept: float
-    slopes: Floats
-    spread: float
-    squares: Squares
-    networks: Networks
-    link: Link
-    reach: Window | None = None  # of the trend, if it does not go on in every input
-    doubts: list[int] = field(default_factory=list)  # see `Encoding.doubts`
-    narrowing: float = 1.0  # of s; see `LocationScaleFit._narrowing` and `TimeBlocks`
+    end: float = math.inf
+    margin: float = math.inf
+    median: float = 0.0
 
-    def place(self, inputs: Floats, clipped: Floats) -> tuple[Floats, Floats]:
-        """Return m and s. The trend alone sees inputs beyond the training range."""
-        shift, stretch = self.networks.mean(self.squares.extend(clipped), np.asarray).T
-        # The final effects of levels rest on more rows than those of a fold, and an
-        # unseen level's on none. Past the doubts seen in training, the spread follows.
-        unlearnt = (inputs[:, self.doubts] - clipped[:, self.doubts]).sum(axis=1)
-        inputs = self.reach.clip(inputs) if self.reach else inputs
-        centre = self.intercept + inputs @ self.slopes + self.spread * shift
-        loc, scale = self.link.place(centre, np.log(self.spread) + stretch)
-        return loc, scale * self.narrowing * np.exp(
-            unlearnt * (self.link.pivot is None)
+    def of_z(self, loc: Floats, scale: Floats) -> Floats:
+        return np.maximum((self.end - loc) / scale, self.median + self.margin / scale)
+
+
+class Placed(NamedTuple):
+    """Each row's m and s, where its bulk ends, and further inputs of its density."""
+
+    loc: Floats
+    scale: Floats
+    ceiling: Floats
+    summary: Floats
+
+
+def log_widening(variance: Any, log_scale: Floats) -> Floats:
+    """Return how much the error in a row's level effects adds to its log-scale."""
+    return np.log1p(variance * np.exp(-2 * log_scale)) / 2
+
+
+@dataclass(frozen=True)
+class LocationScale:
+    """An additive model of the centre and log-spread, stacked with networks.
+
+    The networks add to a ``base`` of lines and levels, in units of ``spread``, and
+    their weight is taken from the additive model's. ``window`` covers the networks'
+    inputs, and then the direct ones.
+    """
+
+    location: Predictor
+    log_scale: Predictor
+    base: Predictor
+    spread: float
+    networks: Stacked
+    window: Window
+    most_widening: float  # by the error in level effects, of any training row
+    summary: Summary
+    link: Link
+    ceiling: Ceiling = Ceiling()
+    reach: Window | None = None  # of the lines, if they do not go on in every input
+    factor: float = 1.0  # on s; see `_selection.location_scale.narrowing`, `TimeBlocks`
+
+    def place(self, inputs: Floats, clipped: Floats, values: NDArray[Any]) -> Placed:
+        """Return m and s. The location's lines alone go on beyond the window."""
+        inside, n_seen = self.window.clip(inputs), clipped.shape[1]
+        centre, log_spread = (
+            self.location(inside, values),
+            self.log_scale(inside, values),
         )
+        widening = log_widening(self.location.variance(values), log_spread)
+        if weight := sum(self.networks.weights):
+            shift, stretch = self.networks.mean(clipped, np.asarray).T
+            centre += (
+                weight * (self.base(inside, values) - centre) + self.spread * shift
+            )
+            log_spread += weight * (np.log(self.spread) - log_spread) + stretch
+        log_spread += np.minimum(widening, self.most_widening)
+        # No network may read the direct inputs, not even through the summary.
+        direct = inside[:, n_seen:] @ self.location.slopes[n_seen:]
+        summary = self.summary(centre - direct, log_spread)
+
+        beyond = (self.reach.clip(inputs) if self.reach else inputs) - inside
+        loc, scale = self.link.place(centre, log_spread, beyond @ self.location.slopes)
+        if self.link.pivot is None:
+            scale *= self.factor * np.exp(np.maximum(widening - self.most_widening, 0))
+        # The ceiling goes along with a trend, and with the spread of an unseen level.
+        highest = self.ceiling.of_z(*self.link.place(centre, log_spread))
+        return Placed(loc, scale, loc + scale * highest, summary)

@@ -1,6 +1,6 @@
 """Trained perceptrons as arrays, run in NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -103,13 +103,13 @@ class Networks:
         widest = max(widest, len(self.branches[0].pieces.inputs) // 4)
         return max(_VALUES_PER_PASS // widest, 1)
 
-    def with_last_shifted(self, shifts: Floats) -> "Networks":
-        """Return networks whose last few outputs are shifted."""
-        *others, last = self.branches
-        bias = last.layers[-1].copy()
-        bias[..., -len(shifts) :] += shifts
-        changed = replace(last, layers=[*last.layers[:-1], bias])
-        return replace(self, branches=[*others, changed])
+    def member(self, member: int) -> "Networks":
+        """Return one of the networks alone."""
+        branches = [
+            replace(own, layers=[layer[[member]] for layer in own.layers])
+            for own in self.branches
+        ]
+        return replace(self, branches=branches)
 
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:
         """Return one network's (n, n_outputs) outputs, stored output by output."""
@@ -129,14 +129,72 @@ class Networks:
             found[-len(self.slopes) :] += self.slopes @ inputs.T
         return found.T
 
+    def each(self, inputs: NDArray[Any]) -> Iterator[Floats]:
+        """Yield the outputs of each network."""
+        read = [branch.read(inputs) for branch in self.branches]
+        return (self._run(member, inputs, read) for member in range(len(self)))
+
     def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
         """Return the mean over the networks of a function of their outputs."""
-        step, parts = self.rows_per_pass, []
-        for start in range(0, len(inputs), step):
-            some = inputs[start : start + step]
-            read = [branch.read(some) for branch in self.branches]
-            total = decode(self._run(0, some, read))
-            for member in range(1, len(self)):
-                total += decode(self._run(member, some, read))
-            parts.append(total / len(self))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return _mean(self, inputs, decode)
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """For each of E members, a ``constant`` plus a weighted sum of some networks.
+
+    ``slopes`` add a linear function of the inputs to each of the last few outputs.
+    """
+
+    constant: Floats
+    networks: list[Networks]
+    weights: list[float]
+    slopes: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    @property
+    def rows_per_pass(self) -> int:
+        own = _VALUES_PER_PASS // self.constant.shape[1] + 1
+        return min([own, *(networks.rows_per_pass for networks in self.networks)])
+
+    def member(self, member: int) -> "Stacked":
+        """Return one of the members alone."""
+        networks = [own.member(member) for own in self.networks]
+        return replace(self, constant=self.constant[[member]], networks=networks)
+
+    def with_last_moved(self, shifts: Floats, slopes: Floats) -> "Stacked":
+        """Return this with its last few outputs shifted, and given these slopes."""
+        constant = self.constant.copy()
+        constant[:, -len(shifts) :] += shifts
+        return replace(self, constant=constant, slopes=slopes if slopes.any() else None)
+
+    def each(self, inputs: NDArray[Any]) -> Iterator[Floats]:
+        """Yield the (n, n_outputs) outputs of each member."""
+        parts = (own.each(inputs) for own in self.networks)
+        for constant, *outputs in zip(self.constant, *parts, strict=True):
+            total = np.repeat(constant[:, None], len(inputs), axis=1).T
+            for weight, own in zip(self.weights, outputs, strict=True):
+                own *= weight
+                total += own
+            if self.slopes is not None:
+                total[:, -len(self.slopes) :] += inputs @ self.slopes.T
+            yield total
+
+    def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
+        """Return the mean over the members of a function of their outputs."""
+        return _mean(self, inputs, decode)
+
+
+def _mean(
+    members: Networks | Stacked, inputs: Floats, decode: Callable[[Floats], Floats]
+) -> Floats:
+    step, parts = members.rows_per_pass, []
+    for start in range(0, len(inputs), step):
+        decoded = map(decode, members.each(inputs[start : start + step]))
+        total = next(decoded)
+        for own in decoded:
+            total += own
+        parts.append(total / len(members))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

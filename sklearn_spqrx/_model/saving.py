@@ -11,8 +11,11 @@ from sklearn.utils import Bunch
 from .._inputs import encoding, features, folds, schema
 from ..distributions._ramp import Blend
 from . import (
+    additive,
+    choices,
     density,
     format_1,
+    format_3,
     location_scale,
     monotone,
     network,
@@ -23,7 +26,7 @@ from . import (
 
 # The names of the records below and of their fields are the format. When one changes,
 # raise this, migrate the older states, and add new models to tests/saved_models.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _RECORDS: dict[str, Any] = {
     kind.__name__: kind
@@ -33,13 +36,21 @@ _RECORDS: dict[str, Any] = {
         *(features.Cycle, features.Indicators, features.Effects, features.Rank),
         *(monotone.Ramp, monotone.Monotone),
         *(network.Pieces, network.Branch, network.Networks, outputs.Outputs),
-        *(location_scale.Window, location_scale.Squares, location_scale.Link),
-        *(density.Family, density.Choices, density.DensityModel, peaks.PeaksModel),
+        *(
+            location_scale.Window,
+            location_scale.Summary,
+            location_scale.Ceiling,
+            location_scale.Link,
+        ),
+        *(location_scale.LocationScale, network.Stacked, folds.TimeBlocks),
+        *(additive.Spline, additive.Surface, additive.LevelEffects, additive.Predictor),
+        *(choices.Step, choices.TailEvidence, choices.Choices, format_3.Squares),
+        *(density.Family, density.DensityModel, peaks.PeaksModel),
     )
 }
-_RECORDS["Placement"] = location_scale.LocationScale
-_RECORDS["Runs"] = folds.TimeBlocks
+_RECORDS["Placement"] = format_3.LinearLocationScale
 _NAMES = {kind: name for name, kind in _RECORDS.items()}
+_RECORDS["Runs"] = folds.TimeBlocks  # its name in format 3
 _HOLD_RECORDS = ("model_", "validation_")
 
 
@@ -87,6 +98,9 @@ class SavedEstimator(BaseEstimator):
                 f"release of sklearn_spqrx reads formats up to {FORMAT_VERSION}. "
                 "Upgrade sklearn_spqrx to open models from a newer release."
             )
+        if version in (2, 3) and "model_" in state:
+            state["model_"] = dict(state["model_"])
+            format_3.migrate(state["model_"])
         for key in state.keys() & _HOLD_RECORDS:
             state[key] = from_plain(state[key])
         if version == 1:

@@ -1,5 +1,5 @@
-"""The statistics of a fit: trend, knots, candidates, and the evidence between them.
+"""The statistics of a fit: its stages, their candidates, and the weights of those.
 
-`search.choose` is the whole choice. `plan` and `rules` import no torch; the rest loads
+`stages.fit_stages` is the whole fit. `plan` imports no torch; the rest loads
 `_training`, and is imported when a fit starts.
 """

@@ -15,6 +15,7 @@ from .marginal import marginal_mixtures
 from .plan import KnotPlan
 
 _ROWS_BEYOND = 4  # the levels that knots follow
+_CLOSEST = 1e-12  # of two knots, in interquartile ranges
 _DISTANCE = 0.6  # its part in the spacing, where probability and log-odds have 1 each
 
 
@@ -38,7 +39,11 @@ def _tail_knots(
         distance
     )
     even = np.linspace(position[0], position[-1], K - 1)[1:-1]
-    return centre + (high - low) * np.sinh(np.interp(even, position, distance))
+    # Values that span many orders of magnitude would put knots onto each other.
+    least = _CLOSEST * np.arange(len(even) + 1)
+    places = np.append(distance[0], np.interp(even, position, distance))
+    places = (np.maximum.accumulate(places - least) + least)[1:]
+    return centre + (high - low) * np.sinh(places)
 
 
 def place_knots(
@@ -65,7 +70,7 @@ def place_knots(
     return knots
 
 
-def _beyond_largest(z: Floats, groups: Rows | None) -> float:
+def beyond_largest(z: Floats, groups: Rows | None) -> float:
     """Return the largest z, plus about the spread of the few largest.
 
     That is little at a hard edge, where values crowd, and more in a thin tail. A group
@@ -110,11 +115,11 @@ def fit_basis(sample: Sample, plan: KnotPlan, rounded: Floats | None = None) -> 
     rows, folds, continuous = sample.rows, sample.folds, is_continuous(sample.rows)
     if not continuous.all():
         rows, folds = rows[continuous], folds[continuous]
-    z = at = stand_ins(rows, np.random.default_rng([sample.seed, 2]))
+    z = at = stand_ins(rows, np.random.default_rng(2))
     if rounded is not None:
         at = np.where(rows["low"] == rows["high"], rounded[continuous], z)
-    low = -_beyond_largest(-np.minimum(z, at), folds.groups)
-    high = _beyond_largest(np.maximum(z, at), folds.groups)
+    low = -beyond_largest(-np.minimum(z, at), folds.groups)
+    high = beyond_largest(np.maximum(z, at), folds.groups)
     floor, ceiling = rows["floor"].min(), rows["ceiling"].max()
     ends = (
         floor if plan.reach[0] else max(low, floor),

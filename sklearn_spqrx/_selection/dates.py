@@ -16,13 +16,13 @@ from .._inputs.encoding import REPEATS, YEAR, cycles
 from .._inputs.features import Cycle, Feature, Gap, Standardised
 from .._inputs.folds import TimeBlocks
 from ..distributions._numerics import Floats, Rows
-from . import rules
 
 _FALSE_ALARM = 0.005  # of each test
 _LEAST_CORRELATION = 0.1  # a weaker one changes the worth of a row by under a fifth
 _LEAST_BLOCKS, _MEMORIES_PER_BLOCK = 10, 10
 _BENDS, _MOST_WAVES, _DATES_PER_WAVE = 4, 24, 40
 _MOST_STEPS = 6
+_FEW_ROWS = 200  # too few to rule out a memory
 _BLOCK = 10  # dates whose sum shows a slow memory that daily noise would hide
 # The normal scores of a steep, straight line bend by up to 5% of what it explains.
 _SLIGHT = 0.1
@@ -177,7 +177,7 @@ class Record:
     @property
     def is_short(self) -> bool:
         """Whether there are too few rows to rule out a memory, and within one year."""
-        return bool(len(self.days) < rules.PLAIN_ROWS and np.ptp(self.dates) < YEAR)
+        return bool(len(self.days) < _FEW_ROWS and np.ptp(self.dates) < YEAR)
 
     def _p_value(
         self, values: Floats, block: Floats, nearby: Floats, base: Floats

@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 
 from .._inputs.dataset import Dataset
-from .._inputs.encoding import Encoded, Encoding
+from .._inputs.encoding import Encoded, Encoding, flags_or_effects
 from .._inputs.features import Feature, Standardised
 from .._inputs.summaries import some_rows
-from .._training.settings import Options
 from ..distributions._numerics import Mask
 from . import pilot
 from .dates import Record
-from .detail import with_detail
 from .sites import site_alerts
 
+_MAX_ROWS = 20_000  # of the pilot fits that look for series and sites
 _LEAST_DATES = 20
 _MOST_INPUTS = 64  # whose effect may change with the date
+
+
+def encode(data: Dataset, plain: Encoding, hidden: Any = ()) -> Encoded:
+    """Complete an encoding with the effects of levels, where flags will not do."""
+    plain, large = flags_or_effects(plain, data.values, data.folds, hidden)
+    encoded = Encoded.of(plain, data.values)
+    if not large:
+        return encoded
+    ranks = pilot.fit_ranks(data, encoded, data.folds, hidden)
+    return pilot.with_level_effects(encoded, ranks, large)
 
 
 def _too_short(name: Any) -> Warning:
@@ -34,22 +43,20 @@ def _too_short(name: Any) -> Warning:
 class InputSearch:
     """Looks for a memory along each date, for sites, and for fine structure.
 
-    ``options`` are those of the pilot fit, which sees ``n_rows`` of the rows. A
-    date in ``shown`` stays with the networks whatever the evidence. ``has_trend`` tells
-    whether the model has a linear trend beside its networks. No network sees the
-    values of a ``constrained`` column, but only whether they are missing.
+    A date in ``shown`` stays with the networks whatever the evidence. ``has_trend``
+    tells whether the model has an additive model beside its networks. No network sees
+    the values of a ``constrained`` column, but only whether they are missing.
     """
 
     data: Dataset
     periods: dict[int, float]
-    options: Options
     has_trend: bool
     shown: set[int] = field(default_factory=set)
     constrained: set[int] = field(default_factory=set)
 
     @cached_property
     def _some(self) -> Dataset:
-        return self.data[some_rows(len(self.data.weight), self.options.n_rows)]
+        return self.data[some_rows(len(self.data.weight), _MAX_ROWS)]
 
     @cached_property
     def _offered(self) -> list[Feature]:
@@ -77,7 +84,7 @@ class InputSearch:
         if not dates:
             return []
         others = [own for own in self._offered if own.column not in self._dates]
-        residuals = pilot.residuals(some, others, some.folds, self.options)
+        residuals = pilot.residuals(some, others, some.folds)
         inputs = np.empty((len(some.weight), 0))
         if others:
             inputs = Encoding(some.schema, others).inputs(some.values)[:, :_MOST_INPUTS]
@@ -90,9 +97,9 @@ class InputSearch:
             for j in dates
         ]
 
-    def _by_evidence(self) -> tuple[Encoding, set[int], list[Warning]]:
-        """Return the features that dates support, those with a memory, and warnings."""
-        plain, settled, alerts = Encoding(self.data.schema, self._offered), set(), []
+    def _by_evidence(self) -> tuple[Encoding, list[Warning]]:
+        """Return the features that dates support, and warnings."""
+        plain, alerts = Encoding(self.data.schema, self._offered), []
         for record in self._records():
             j = record.column
             if not (record.is_dependent or record.is_short):
@@ -105,33 +112,30 @@ class InputSearch:
                 plain.schema,
                 others + series.features,
                 plain.direct + series.direct,
-                plain.runs or (series.blocks if record.is_dependent else None),
+                plain.time_blocks or (series.blocks if record.is_dependent else None),
             )
-            settled.add(j)
             if series.is_blind and j not in self.constrained:
                 alerts.append(_too_short(self.data.labels[j]))
-        return plain, settled, alerts
+        return plain, alerts
 
-    def _finish(self, plain: Encoding, settled: set[int]) -> tuple[Dataset, Encoded]:
-        data, hidden = self.data.in_blocks(plain.runs), self.constrained
-        encoded = data.encode(plain.hiding(hidden))
-        encoded = with_detail(encoded, data, settled | set(self.periods) | hidden)
-        direct = [own for own in plain.direct if own.column not in hidden]
-        return data, encoded._replace(encoding=replace(encoded.encoding, direct=direct))
+    def _finish(self, plain: Encoding) -> tuple[Dataset, Encoded]:
+        data = self.data.in_blocks(plain.time_blocks)
+        encoded = encode(data, plain.hiding(self.constrained), self.constrained)
+        return data, pilot.with_waves(encoded, data, self.constrained)
 
     def choose(self) -> tuple[Dataset, Encoded, list[Warning]]:
         """Return the data with their final folds, their encoding, and warnings."""
-        plain, settled, alerts = self._by_evidence()
+        plain, alerts = self._by_evidence()
         if self.data.folds.groups is None:
-            alerts += site_alerts(self._some, self._offered, self.options)
-        return *self._finish(plain, settled), alerts
+            alerts += site_alerts(self._some, self._offered)
+        return *self._finish(plain), alerts
 
     def repeat(self, earlier: Encoding) -> tuple[Dataset, Encoded]:
         """The same for a resample, whose dates are read as the ``earlier`` fit's."""
         if earlier.schema.kinds != self.data.schema.kinds:  # a transformer changed them
-            return self._finish(*self._by_evidence()[:2])
+            return self._finish(self._by_evidence()[0])
         features = [own for own in self._offered if own.column not in self._dates]
         features += [own for own in earlier.features if own.column in self._dates]
         direct = [own for own in earlier.direct if own.column in self._dates]
-        plain = Encoding(self.data.schema, features, direct, earlier.runs)
-        return self._finish(plain, set(self._dates))
+        plain = Encoding(self.data.schema, features, direct, earlier.time_blocks)
+        return self._finish(plain)

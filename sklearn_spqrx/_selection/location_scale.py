@@ -1,136 +1,222 @@
-"""Fitting the location and scale: a linear trend, then networks for what it leaves."""
+"""The first two stages: an additive model of m and s, and networks beside it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from .._additive.likelihoods import RESOLUTION
+from .._additive.terms import Covariates
 from .._inputs.encoding import Inputs
-from .._inputs.rows import Records, is_continuous, standardised
+from .._inputs.folds import is_confined
+from .._inputs.rows import is_continuous, logs_of, standardised, target_of
 from .._inputs.summaries import some_rows, weighted_quantiles
-from .._inputs.tables import chunks
-from .._model.location_scale import Link, LocationScale, Squares, Window
+from .._model.additive import weighted_sum
+from .._model.choices import Choices, Step
+from .._model.location_scale import Ceiling, Link, LocationScale, Summary, Window
 from .._training.centre_and_spread import fit_centre_and_spread
-from .._training.settings import Hurdle, Options, Sample, Trained
-from ..distributions._numerics import Floats, Rows
-from . import rules
-from .plan import Plan
-from .trend import Trend, fit_trend
+from .._training.losses import StudentLoss
+from .._training.settings import Sample
+from ..distributions._numerics import Floats, Mask, Rows
+from .additive import CrossFitted, of_numbers
+from .basis import beyond_largest
+from .evidence import HeldOut, soft_one_standard_error_rule
+from .path import Path, Stack
+from .plan import Plan, Run
+from .standardisation import marginal_losses
 
-
-class SampleWithSquares(NamedTuple):
-    """A sample with further inputs."""
-
-    sample: Sample
-    squares: Squares
+# An error of this share of y's standard deviation is negligible, and ends the training.
+_NEGLIGIBLE = 0.002
+# With so many rows a level's effect hardly holds the y of any one of them.
+_COMMON_LEVEL = 20
+# A summary is scaled by its spread and by this change, in the noise's scale and on the
+# log scale. One that hardly varies is then not blown up.
+_SLIGHT_CHANGE = 0.5
+# Within the training range, a median is at most so many times the largest y.
+_MOST_GROWTH = 2.0
+# The shares of the range of y that a bulk has above all y, and above its median.
+_ROOM = 0.05, 0.25
+_MEDIAN_OF_T4 = 0.741  # the median size of a Student-t(4) with scale 1
+_WINSORISED = 3.0  # spreads, up to which residuals count in `narrowing`
+# Rows crowd at a column's end if this share of them lies in this share of its range.
+_CROWD_ROWS, _CROWD_RANGE = 0.02, 0.1
+_MAX_ROWS = 100_000  # for quantiles of the rows' values
 
 
 @dataclass(frozen=True)
-class LocationScaleFit:
-    """The centre and log-spread of each row's y, or log(y - origin), out of fold.
-
-    ``sample`` has what the trend leaves, in units of its spread. Until networks are
-    ``trained`` on that, the fit is the trend alone.
-    """
+class Place:
+    """Each row's centre and log-spread out of fold, of y or of log(y - origin)."""
 
     sample: Sample
-    squares: Squares
-    trend: Trend
+    plan: Plan
     origin: float | None
-    bounds: tuple[float, float]
     centre: Floats
     log_spread: Floats
-    trained: Trained | None = None
-    rung: int = 0
-    own_folds: Rows | None = None  # whose trend each network goes with, if one
 
-    def with_networks(
-        self,
-        rungs: list[Options],
-        rung: int,
-        hurdle: Hurdle,
-        earlier: Trained | None = None,
-    ) -> "LocationScaleFit":
-        """Train networks for the rest of the centre and for the spread."""
-        sample, trend = self.sample, self.trend
-        # The folds' trends differ, and a mix of them would be noise that no network can
-        # fit. So each takes one fold's trend from all of its rows, provided that the
-        # networks' mean then goes with the mean of the trends.
-        own = sample.own_folds(rungs[rung])
-        is_even = not np.ptp(np.bincount(own, minlength=sample.folds.count))
-        offset = replace(sample, offsets=trend.by_fold[own]) if is_even else sample
-        trained = fit_centre_and_spread(offset, rungs[rung], hurdle, earlier)
-        shift, stretch = trained.outputs(sample.inputs, np.arange(len(sample.rows))).T
-        if is_even:  # 0, unless a network holds out rows of another fold
-            shift = shift + trend.by_fold[own[trained.member], np.arange(len(shift))]
-        return replace(
-            self,
-            centre=trend.held_out + trend.spread * shift,
-            log_spread=np.log(trend.spread) + stretch,
-            trained=trained,
-            rung=rung,
-            own_folds=own if is_even else None,
-        )
-
-    def _narrowing(self) -> float:
-        """Return the spread of y about the networks' mean, over that about one of them.
-
-        The residuals out of fold are those of single networks. By the ambiguity
-        decomposition, their mean's variance is less by their variance about it. That
-        counts in units of all the networks' spreads: where one is far off and knows it,
-        the others' narrow spreads would make it seem to be the whole error.
-        """
-        assert self.trained
-        sample, networks = self.sample, self.trained.networks
-        rows = np.flatnonzero(sample.rows["low"] == sample.rows["high"])
-        rows = rows[some_rows(len(rows), 2000)]
-        if not len(rows):
-            return 1.0
-        inputs = sample.inputs[rows]
-        outputs = [networks.run(i, inputs).T for i in range(len(networks))]
-        shifts, stretches = np.stack(outputs, axis=1, dtype=float)
-        if self.own_folds is not None:
-            shifts += self.trend.by_fold[self.own_folds][:, rows]
-        own = self.trained.member[rows], np.arange(len(rows))
-        variances = np.exp(2 * stretches)
-        between = shifts.var(axis=0) / variances.mean(axis=0)
-        errors = (sample.rows["low"][rows] - shifts[own]) ** 2 / variances[own]
-        apart, whole = np.minimum([between, errors], rules.WINSORISED**2).mean(axis=1)
-        share = apart / whole if whole else 0.0
-        return float(np.sqrt(max(1 - share, 1 / len(networks))))
-
-    def link(self, form: str) -> Link:
-        """Return the way to m and s for this form, "scale" or "both"."""
+    def link(self, share: float = 1.0) -> Link:
+        """Return the way to m and s."""
         used = np.flatnonzero(is_continuous(self.sample.rows))
-        used = used[some_rows(len(used), 100_000)]
+        used = used[some_rows(len(used), _MAX_ROWS)]
         centre, log_spread = self.centre[used], self.log_spread[used]
-        pivot, limits = self.origin, self.bounds
+        pivot, limits, highest = self.origin, self.plan.bounds, np.inf
         if self.origin is not None:
-            reach, most = np.ptp(centre), np.log(self.bounds[1] - self.origin)
+            reach, most = np.ptp(centre), np.log(limits[1] - self.origin)
             limits = float(centre.min() - reach), float(min(centre.max() + reach, most))
-        elif form == "scale":
-            precision = np.exp(log_spread.min() - log_spread)
-            middle = weighted_quantiles(
-                centre, self.sample.rows["weight"][used] * precision, 0.5
+            highest = np.log(
+                _MOST_GROWTH * (self.sample.rows["high"].max() - self.origin)
             )
-            pivot = float(np.clip(middle, *limits))
-        low, high = np.quantile(log_spread, [0.002, 0.998]).tolist()
+        else:
+            weight = self.sample.rows["weight"][used] * np.exp(
+                log_spread.min() - log_spread
+            )
+            pivot = float(np.clip(weighted_quantiles(centre, weight, 0.5), *limits))
+        low, typical, high = np.quantile(log_spread, [0.002, 0.5, 0.998]).tolist()
+        pivot = None if "both" in self.plan.forms else pivot
         return Link(
-            self.origin, pivot if form == "scale" else None, limits, (low, high)
+            self.origin, pivot, limits, (low, high), typical, share, float(highest)
         )
 
-    def export(self, form: str, plan: Plan) -> LocationScale:
-        """Return the fitted location and scale, in this form."""
-        assert self.trained
-        trend, inputs = self.trend, _linear_inputs(self.sample, self.squares)
-        is_exponential = self.origin is not None or plan.transformed
-        return LocationScale(
-            *(trend.intercept, trend.slopes, trend.spread),
-            *(self.squares, self.trained.networks, self.link(form)),
-            reach=_reach(inputs) if is_exponential else None,
-            doubts=plan.doubts,
-            narrowing=plan.widened * self._narrowing() if form == "both" else 1.0,
+    def losses(self, share: float) -> HeldOut:
+        place = self.link(share).place(self.centre, self.log_spread)
+        return marginal_losses(self.sample, self.plan, *place)
+
+    def shares(self) -> list[float]:
+        """Return how much of the log-spread may count, from the plainest form on.
+
+        Under a log, none of it is the form "scale": y is a multiple of one variable.
+        """
+        return [0.0, 1.0] if {"scale", "both"} <= {*self.plan.forms} else [1.0]
+
+
+@dataclass(frozen=True)
+class AdditiveStage:
+    """The additive model, and what it makes of each row out of fold."""
+
+    model: CrossFitted
+    place: Place
+    widening: Floats
+
+    @classmethod
+    def of(
+        cls, sample: Sample, covariates: Covariates, plan: Plan, origin: float | None
+    ) -> "AdditiveStage":
+        rows = sample.rows if origin is None else logs_of(sample.rows, origin)
+        model = CrossFitted.of(covariates, rows, sample.folds)
+        centre, log_scale, widening = model.held_out()
+        # This error keeps z from describing the rounding of a y that has no noise.
+        centre += (
+            RESOLUTION * model.unit * np.random.default_rng(0).normal(size=len(rows))
         )
+        place = Place(sample, plan, origin, centre, log_scale + widening)
+        return cls(model, place, widening)
+
+    def loss(self) -> float:
+        return min(self.place.losses(share).mean for share in self.place.shares())
+
+
+def fit_additive_stage(
+    sample: Sample, covariates: Covariates, plan: Plan, origins: list[Any], run: Run
+) -> AdditiveStage:
+    """Fit y, or its log above each origin, and keep the one with the least loss."""
+
+    def fit(origin: float | None) -> tuple[float, AdditiveStage]:
+        stage = AdditiveStage.of(sample, covariates, plan, origin)
+        return stage.loss() if len(origins) > 1 else 0.0, stage
+
+    return min(run([partial(fit, own) for own in origins]), key=lambda x: x[0])[1]
+
+
+def _with_summary(place: Place, model: CrossFitted) -> tuple[Summary, Sample]:
+    """Return the sample with two more inputs: each row's centre and log-spread."""
+    sample, direct = place.sample, slice(place.sample.inputs.shape[1], None)
+    centre = (
+        place.centre
+        - model.covariates.inputs[:, direct] @ model.whole[0].slopes[direct]
+    )
+    both = np.column_stack([centre, place.log_spread])
+    slight = _SLIGHT_CHANGE * np.array([np.exp(np.median(place.log_spread)), 1.0])
+    summary = Summary(
+        both.mean(axis=0), np.hypot(both.std(axis=0), slight), Window.of(both)
+    )
+    inputs = np.hstack([sample.inputs, summary(*both.T)], dtype=np.float32)
+    owners = np.append(sample.owners, sample.owners.max() + np.array([1, 2]))
+    return summary, replace(sample, inputs=inputs, owners=owners)
+
+
+def _common_levels(model: CrossFitted) -> list[Mask]:
+    """Tell for each category which levels have many rows, in more than one group."""
+    found = []
+    for column, codes, size in model.covariates.categories:
+        is_free = ~is_confined(codes, model.folds.groups)
+        counts = np.bincount(codes, is_free, size + 1)
+        found.append(np.zeros(1, bool) if column is None else counts >= _COMMON_LEVEL)
+    return found
+
+
+def _offsets(model: CrossFitted, own_folds: Rows, spread: float) -> Any:
+    """Return for each network how its fold's base differs from the held-out one.
+
+    The folds' additive models differ, and a mix of them would be noise that no network
+    can fit. So each network corrects one of them, but for the effects of rare levels.
+    """
+    covariates, numbers = model.covariates, model.folds.numbers
+    centres = np.array(
+        [
+            of_numbers(own[0].without_smooths(), covariates.inputs)
+            for own in model.by_fold
+        ]
+    )
+    for i, is_common in enumerate(_common_levels(model)):
+        if is_common.any():
+            tables = np.array([own[0].levels[i].effects for own in model.by_fold])
+            centres += (tables * is_common)[:, covariates.categories[i].codes]
+    centres -= centres[numbers, np.arange(len(numbers))]
+    return (centres / spread).astype(np.float32)[own_folds]
+
+
+def narrowing(stack: Stack) -> float:
+    """Return the spread of y about the networks' mean, over that about one of them.
+
+    The residuals out of fold are those of single networks. By the ambiguity
+    decomposition (Krogh and Vedelsby 1995), their mean's variance is less by their
+    variance about it. That counts in units of all the networks' spreads: where one is
+    far off and knows it, the others' narrow spreads would make it seem the whole error.
+    """
+    assert stack.rival is not None
+    sample, networks = stack.sample, stack.export()
+    rows = np.flatnonzero(sample.rows["low"] == sample.rows["high"])
+    rows = rows[some_rows(len(rows), 2000)]
+    if not (len(rows) and stack.weights.any()):
+        return 1.0
+    outputs = np.array([*networks.each(sample.inputs[rows])])
+    shifts, stretches = np.moveaxis(
+        outputs + (1 - stack.weights.sum()) * stack.rival[rows], 2, 0
+    )
+    shifts += stack.weights.sum() * sample.offsets[:, rows]
+    own = stack.member[rows], np.arange(len(rows))
+    variances = np.exp(2 * (stretches + sample.rows["stretch"][rows]))
+    between = shifts.var(axis=0) / variances.mean(axis=0)
+    errors = (sample.rows["low"][rows] - shifts[own]) ** 2 / variances[own]
+    apart, whole = np.minimum([between, errors], _WINSORISED**2).mean(axis=1)
+    return float(np.sqrt(max(1 - apart / (whole or np.inf), 1 / len(shifts))))
+
+
+def _ceiling(sample: Sample, loc: Floats, scale: Floats) -> Ceiling:
+    """End each row's bulk where a spline of y would end, or well above its median.
+
+    One z serves narrow and wide rows alike. A few misses in narrow rows give it a long
+    tail, which a wide row's scale would carry far past all y. Beyond the data only the
+    GP speaks. Rows that are censored without an end set no such limit.
+    """
+    used = is_continuous(sample.rows)
+    y, weight = sample.rows["high"][used], sample.rows["weight"][used]
+    if not np.isfinite(y).all():
+        return Ceiling()
+    median = weighted_quantiles((y - loc[used]) / scale[used], weight, 0.5)
+    end = beyond_largest(y, sample.folds[used].groups)
+    room = float(np.ptp(y))
+    return Ceiling(float(end) + _ROOM[0] * room, _ROOM[1] * room, float(median))
 
 
 def _reach(inputs: Inputs) -> Window:
@@ -139,69 +225,120 @@ def _reach(inputs: Inputs) -> Window:
     Such an end, as that of a run of years, is where the record stops. Past an end at
     which rows thin out lie oddities, which exponential growth would blow up.
     """
-    ends = Window.of(inputs)
-    low, high = np.quantile(
-        inputs[some_rows(len(inputs), 20_000)],
-        [rules.CROWD_ROWS, 1 - rules.CROWD_ROWS],
-        axis=0,
-    )
-    near = rules.CROWD_RANGE * (ends.high - ends.low)
+    ends, some = Window.of(inputs), inputs[some_rows(len(inputs), 20_000)]
+    low, high = np.quantile(some, [_CROWD_ROWS, 1 - _CROWD_ROWS], axis=0)
+    near = _CROWD_RANGE * (ends.high - ends.low)
     return Window(
         np.where(low - ends.low < near, -np.inf, ends.low),
         np.where(ends.high - high < near, np.inf, ends.high),
     )
 
 
-def with_squares(sample: Sample) -> SampleWithSquares:
-    """Add the square of each input that is a column's only continuous one."""
-    some = sample.inputs[some_rows(len(sample.inputs), 20_000)].astype(float)
-    inner = (some > some.min(axis=0)) & (some < some.max(axis=0))
-    continuous = inner.any(axis=0)
-    alone = np.bincount(sample.owners, continuous)[sample.owners] == 1
-    chosen = np.flatnonzero(continuous & alone)
-    powers = some[:, chosen] ** 2
-    squares = Squares(
-        chosen.tolist(), powers.mean(axis=0), 0.7 / (powers.std(axis=0) + 0.1)
-    )
-    inputs: Inputs = np.empty((len(sample.rows), len(alone) + len(chosen)), np.float32)
-    for rows, part in chunks(sample.inputs):
-        inputs[rows] = squares.extend(part)
-    owners = np.append(sample.owners, sample.owners[chosen])
-    return SampleWithSquares(replace(sample, inputs=inputs, owners=owners), squares)
+@dataclass(frozen=True)
+class LocationScaleFit:
+    """Both stages. ``sample`` has the density's inputs, and ``place`` its m and s."""
+
+    additive: CrossFitted
+    stack: Stack
+    own_folds: Rows  # whose additive model each network corrects
+    record: LocationScale  # but for what `export` adds
+    sample: Sample
+    place: tuple[Floats, Floats]
+
+    @property
+    def form(self) -> str:
+        link = self.record.link
+        return "both" if link.pivot is None and link.loose_share else "scale"
+
+    def export(
+        self, fold: int | None = None, member: int | None = None
+    ) -> LocationScale:
+        """Return the model of all rows, or one that has not seen a fold's rows."""
+        model, record = self.additive, self.record
+        location, log_scale = model.whole if fold is None else model.by_fold[fold]
+        own = self.own_folds if member is None else self.own_folds[[member]]
+        shares = np.bincount(own, minlength=len(model.by_fold)) / len(own)
+        mixed = weighted_sum(
+            [own[0].without_smooths() for own in model.by_fold], shares
+        )
+        triples = zip(mixed.levels, location.levels, _common_levels(model), strict=True)
+        levels = [
+            replace(own, effects=np.where(is_common, own.effects, rare.effects))
+            for own, rare, is_common in triples
+        ]
+        base = replace(mixed, levels=levels)
+        record = replace(record, location=location, log_scale=log_scale, base=base)
+        if member is not None:
+            return replace(record, networks=record.networks.member(member))
+        return replace(
+            record,
+            factor=record.factor * narrowing(self.stack) ** record.link.loose_share,
+        )
 
 
-def logs_of(rows: Records, origin: float) -> Records:
-    """Return rows of log(y - origin); a y at the origin counts as one next to it."""
-    distance, logs = rows["high"] - origin, rows.copy()
-    least = np.min(distance[distance > 0]) / 2
-    exact, continuous = rows["low"] == rows["high"], is_continuous(rows)
-    with np.errstate(divide="ignore"):
-        for name in ("low", "high", "above"):
-            floor = np.where(exact & (name != "above"), least, 0.0)
-            logs[name] = np.log(np.maximum(rows[name] - origin, floor))
-    logs["low"][~continuous] = np.inf
-    return logs
+def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScaleFit:
+    """Train networks for what the additive model's lines and levels leave.
 
-
-def _linear_inputs(sample: Sample, squares: Squares) -> Inputs:
-    plain = sample.inputs[:, : sample.inputs.shape[1] - len(squares.inputs)]
-    if not sample.direct.size:
-        return plain
-    return np.hstack([plain, sample.direct], dtype=np.float32)
-
-
-def fit_linear(
-    extended: SampleWithSquares, plan: Plan, on_logs: bool
-) -> LocationScaleFit:
-    """Fit a linear centre and a constant spread, to y or to log(y - origin)."""
-    (sample, squares), bounds = extended, plan.bounds
-    origin = plan.origin if on_logs else None
+    They are then stacked with the whole additive model, so its curves and surfaces
+    keep the weight that the networks do not earn. Networks that began at those would
+    have to undo whatever they make of an interaction, and mostly cannot.
+    """
+    model, first = additive.model, additive.place
+    sample, plan, origin = first.sample, first.plan, first.origin
     rows = sample.rows if origin is None else logs_of(sample.rows, origin)
-    trend = fit_trend(
-        _linear_inputs(sample, squares), rows, sample.folds.numbers, plan.doubts
+    base = first.centre - model.held_out_smooths()
+    used = is_continuous(rows)
+    errors = np.abs(target_of(rows[used]).nearest() - base[used])
+    spread = max(float(np.median(errors)) / _MEDIAN_OF_T4, RESOLUTION * model.unit)
+    rows = standardised(rows, base, spread)
+    rows["stretch"] = additive.widening
+    rival = np.column_stack(
+        [
+            (first.centre - base) / spread,
+            first.log_spread - additive.widening - np.log(spread),
+        ]
     )
-    left = replace(sample, rows=standardised(rows, trend.held_out, trend.spread))
-    log_spread = np.broadcast_to(np.log(trend.spread), len(rows))
-    return LocationScaleFit(
-        left, squares, trend, origin, bounds, trend.held_out, log_spread
+    own_folds = sample.own_folds(plan.path[0])
+    left = replace(sample, rows=rows, offsets=_offsets(model, own_folds, spread))
+
+    enough = float(np.log(spread / (_NEGLIGIBLE * model.unit)))
+    path = Path(left, plan, partial(fit_centre_and_spread, enough=enough), enough)
+    starts = np.zeros((len(own_folds), 2))
+    if given:
+        weights = np.array([step.weight for step in given.location_scale])
+        stack = Stack(
+            left, [*map(path.train, given.location_scale)], weights, starts, rival
+        )
+    else:
+        stack = Stack.of(
+            left, path.follow(path.train(Step())), starts, StudentLoss(), rival
+        )
+    stack = stack.without_idle()
+    shift, stretch = stack.outputs(np.arange(len(rows))).T
+    place = replace(
+        first,
+        centre=base + spread * shift,
+        log_spread=np.log(spread) + additive.widening + stretch,
     )
+
+    shares = [given.share] if given else place.shares()
+    if len(shares) > 1:
+        weights = soft_one_standard_error_rule([place.losses(own) for own in shares])
+        shares = [float(weights @ shares)]
+    link, (summary, sample) = place.link(shares[0]), _with_summary(place, model)
+    every, placed = model.covariates.inputs, link.place(place.centre, place.log_spread)
+    record = LocationScale(
+        location=model.whole[0],
+        log_scale=model.whole[1],
+        base=model.whole[0],
+        window=Window.of(every),
+        most_widening=float(additive.widening.max()),
+        spread=spread,
+        networks=stack.export(),
+        link=link,
+        ceiling=_ceiling(sample, *placed),
+        summary=summary,
+        reach=_reach(every) if origin is not None or plan.transformed else None,
+        factor=plan.widened,
+    )
+    return LocationScaleFit(model, stack, own_folds, record, sample, placed)

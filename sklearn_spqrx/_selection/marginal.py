@@ -2,11 +2,10 @@
 
 Knots at sample quantiles are unevenly spaced by chance, and an unpenalised fit turns
 that into ripples, which every row's density then inherits. The fit here penalises the
-curvature of the log-density, with a strength that held-out rows choose.
+curvature of the log-density, with strengths that held-out rows weigh.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from .._inputs.summaries import effective_rows
 from .._model.outputs import softmax
 from ..distributions._numerics import Floats, Rows
 from ..distributions._spline import SplineDistribution, basis_widths
-from .evidence import HeldOut, pick
+from .evidence import HeldOut, soft_one_standard_error_rule
 
 _BINS_PER_INTERVAL = 3
 _STRENGTHS = 4.0 ** np.arange(6)
@@ -43,11 +42,6 @@ def _bends(knots: Floats) -> Floats:
     steps = np.maximum(np.diff(np.arcsinh((padded[1:] + padded[:-1]) / 2)), 1e-300)
     slopes = np.diff(np.eye(len(knots) + 1), axis=0) / steps[:, None]
     return np.diff(slopes, axis=0) * (2 / (1 / steps[1:] + 1 / steps[:-1]))[:, None]
-
-
-class _Smoothed(NamedTuple):
-    mixtures: Floats
-    held_out: HeldOut
 
 
 @dataclass(frozen=True)
@@ -134,11 +128,12 @@ def marginal_mixtures(
         np.log(basis_widths(knots)),
     )
     # From rough to smooth, so that a true edge is there before the penalty bites.
-    logits, fits = np.log(rough), []
+    logits, fits, scores = np.log(rough), [], []
     for strength in _STRENGTHS:
         logits = posterior.mode(logits, strength)
         mixtures = (softmax(logits.copy()) + 1e-12) / (1 + K * 1e-12)
         losses = np.log(mixtures @ possible.T + 1e-300)[folds.numbers, row_possible]
         losses -= np.log(mixtures @ found.T + 1e-300)[folds.numbers, row_found]
-        fits.append(_Smoothed(mixtures, HeldOut(losses, weight, folds)))
-    return pick(fits[::-1]).mixtures
+        fits.append(mixtures)
+        scores.append(HeldOut(losses, weight, folds))
+    return np.tensordot(soft_one_standard_error_rule(scores[::-1]), fits[::-1], 1)

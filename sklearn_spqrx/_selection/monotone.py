@@ -1,57 +1,39 @@
-"""Fitting the effects of constrained columns, and taking them out of y.
+"""The effects of the columns that ``monotonic_cst`` constrains.
 
-The ramps and the networks of the other columns are fitted by turns. What the ramps
-leave of y then goes through the usual search.
+Each is a curve of the additive model whose rises cannot be negative, as in Pya and
+Wood's (2015) shape-constrained additive models. What these curves leave of y then goes
+through the usual stages, which do not see the columns.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
-from .._inputs.rows import Records, is_continuous, make_rows, standardised, target_of
-from .._inputs.summaries import centre_and_scale, some_rows
-from .._inputs.target import Target
-from .._model.density import DensityModel
-from .._model.monotone import Monotone
-from .._training.losses import StudentLoss
-from .._training.settings import NO_HURDLE, Sample
-from ..distributions._numerics import Floats, Rows
-from . import rules
-from .constraints import Constraints, follows, is_clear
-from .evidence import HeldOut
-from .location_scale import fit_linear, logs_of, with_squares
-from .ramps import RampRegression
-from .standardisation import Standardisation
-from .trend import OF_LOCATION, OF_SCALE, fit_trend
+from .._additive import terms
+from .._additive.fit import MAX_ROWS, AdditiveFit, fit_additive
+from .._additive.likelihoods import Bernoulli, StudentT
+from .._additive.regression import Posterior
+from .._additive.terms import Covariates, ModelMatrix
+from .._inputs.dataset import Dataset
+from .._inputs.rows import Records, is_continuous, logs_of, standardised
+from .._inputs.summaries import some_rows
+from .._model.additive import Predictor
+from .._model.monotone import Monotone, Ramp
+from .._training.settings import Sample
+from .additive import CrossFitted, relative_weights
+from .bulk import Bulk
+from .location_scale import fit_additive_stage
+from .monotone_axis import MonotoneAxis
+from .plan import Plan, Run
 
-_MAX_ROWS, _MAX_STEPS = 50_000, 20
-_MAX_TURNS = 4  # one for each rung of the ladder
-_FIRST_REACH = 30.0  # in spreads, of the least squares from which a fit starts
+_CLEAR = 4.0  # standard errors, by which data contradict a constraint
+_OFF_BY_FACTOR = 1.5  # in a spread or in odds; less is no news
 _LEAST_ROWS = 30  # that can contradict a constraint
-
-
-def without(monotone: Monotone, plain: Standardisation, values: Any) -> Standardisation:
-    """Return the sample that is left of y.
-
-    A stretch keeps the floor. A shift has none, as a cut there could lower a quantile.
-    """
-    rows, plan = plain.sample.rows, plain.plan
-    if monotone.floor is None:
-        rows = _unbounded(rows)
-        plan = replace(plan, bounds=(-np.inf, np.inf), origin=None)
-    else:
-        plan = replace(plan, bounds=(monotone.floor, np.inf))
-    rows = standardised(rows, *monotone.place(values, plain.sample.inputs))
-    rows["floor"], rows["ceiling"] = plan.bounds
-    if (
-        plan.origin is not None
-        and rows["high"][is_continuous(rows)].min() < plan.origin
-    ):
-        plan = replace(plan, origin=None)
-    return Standardisation(replace(plain.sample, rows=rows), plan)
+_MOST_KNOTS, _MOST_KNOTS_IN_ALL = 48, 240  # of one column, and of all
+_MAX_ODDS_ROWS = 200_000  # a rare event needs many
 
 
 def _unbounded(rows: Records) -> Records:
@@ -63,169 +45,251 @@ def _unbounded(rows: Records) -> Records:
     return rows
 
 
-class _Turn(NamedTuple):
-    """Ramps, with the working values of the location and log-scale that they fitted."""
+def without(
+    monotone: Monotone, sample: Sample, plan: Plan, values: NDArray[Any]
+) -> tuple[Sample, Plan]:
+    """Return what is left of y.
 
-    effect: Monotone
-    regression: RampRegression
-    target: Floats
-    information: Floats
-    sizes: Floats
-
-
-class _Candidate(NamedTuple):
-    turn: _Turn
-    held_out: HeldOut
+    A stretch keeps the floor. A shift has none, as a cut there could lower a quantile.
+    """
+    rows = sample.rows
+    if monotone.floor is None:
+        rows = _unbounded(rows)
+        plan = replace(plan, bounds=(-np.inf, np.inf), origin=None)
+    else:
+        plan = replace(plan, bounds=(monotone.floor, np.inf))
+    rows = standardised(rows, *monotone.place(values, sample.inputs))
+    rows["floor"], rows["ceiling"] = plan.bounds
+    if (
+        plan.origin is not None
+        and rows["high"][is_continuous(rows)].min() < plan.origin
+    ):
+        plan = replace(plan, origin=None)
+    return replace(sample, rows=rows), plan
 
 
 @dataclass(frozen=True)
-class MonotoneSearch:
-    """``plain`` is the sample without the constrained columns."""
+class Constraints:
+    """``covariates`` are the other columns. ``alerts`` gathers contradictions."""
 
-    plain: Standardisation
-    constraints: Constraints
+    data: Dataset
+    signs: dict[int, int]
+    covariates: Covariates
+    alerts: list[Warning] = field(default_factory=list)
 
-    @cached_property
-    def _index(self) -> Rows:
-        rows = np.flatnonzero(is_continuous(self.plain.sample.rows))
-        return rows[some_rows(len(rows), _MAX_ROWS)]
+    def _axes(self, guides: list[Ramp]) -> list[MonotoneAxis]:
+        levels, by_column = self.data.schema.levels, {own.column: own for own in guides}
+        sizes = {j: sum(x is not None for x in own) for j, own in levels.items()}
+        most = int(np.clip(_MOST_KNOTS_IN_ALL / len(self.signs), 6, _MOST_KNOTS))
+        return [
+            MonotoneAxis.of(
+                self.data.values, j, sign, sizes.get(j), most, by_column.get(j)
+            )
+            for j, sign in self.signs.items()
+        ]
 
-    @cached_property
-    def _sample(self) -> Sample:
-        """Some of the continuous rows, in the folds that networks will hold out."""
-        whole, index = self.plain.sample, self._index
-        rows = whole.rows[index]
-        rows["weight"] /= rows["weight"].mean()
-        folds = whole.folds[index].redrawn(whole.seed)
-        inputs, direct = whole.inputs[index], whole.direct[index]
-        return replace(whole, inputs=inputs, rows=rows, folds=folds, direct=direct)
+    def _with(
+        self,
+        others: Covariates,
+        axes: list[MonotoneAxis],
+        rows: Any,
+        bound: bool = True,
+    ) -> Covariates:
+        """Return these rows with the axes as last inputs: ``bound``, or free."""
+        others, values = others[rows], self.data.values[rows]
+        inputs = np.column_stack([others.inputs, *(axis(values) for axis in axes)])
+        places = list(range(others.inputs.shape[1], inputs.shape[1]))
+        if not bound:
+            lines, curves = others.lines + places, others.curves + places
+            return replace(
+                others, inputs=inputs, lines=lines, curves=curves, surfaces=[]
+            )
+        monotone = {
+            j: terms.Monotone(axis.sign, axis.knots)
+            for j, axis in zip(places, axes, strict=True)
+            if len(axis.knots) > 1
+        }
+        return replace(others, inputs=inputs, monotone=monotone)
 
-    @cached_property
-    def _values(self) -> NDArray[Any]:
-        return self.constraints.data.values[self._index]
+    @staticmethod
+    def _ramps(axes: list[MonotoneAxis], predictor: Predictor) -> list[Ramp]:
+        first, found = len(predictor.slopes) - len(axes), []
+        for j, axis in enumerate(axes, first):
+            curves = [own.at(axis.knots) for own in predictor.curves if own.input == j]
+            found.append(axis.ramp(predictor.slopes[j] * axis.knots + sum(curves)))
+        return found
 
-    def _with_gains(self, effect: Monotone, left: Floats, root: Floats) -> Monotone:
-        """Let the other inputs set the ramps' factors, where they clearly do.
-
-        ``left`` are working residuals, and ``root`` is one over their deviation.
-        """
-        sample, gains = self._sample, effect.gains
-        inputs = np.column_stack([sample.inputs, np.ones(len(left))])
-        if gains is None:
-            gains = np.zeros((inputs.shape[1], len(effect.ramps)))
-            gains[-1] = 1.0
-        for i, ramp in enumerate(effect.ramps):
-            heights = ramp(self._values) * root
-            if not (size := heights.std()):
-                continue
-            design = (inputs * (heights / size)[:, None]).astype(np.float32)
-            rows = make_rows(Target.of(left * root), sample.rows["weight"])
-            trend = fit_trend(design, rows, sample.folds.numbers, [])
-            if trend.is_clear:
-                gains = gains + np.outer(trend.slopes / size, np.eye(gains.shape[1])[i])
-                effect = replace(effect, gains=gains)
-                left = left - design @ trend.slopes / root
-        return effect
-
-    def _ramps(self, before: Monotone, others: Any, spread: Floats) -> _Turn:
-        """Fit new ramps beside the ``others``' centre, by scoring under t(4)."""
-        sample, unit = self._sample, float(np.median(spread))
-        inputs = np.hstack([sample.inputs, sample.direct])
-        weight = sample.rows["weight"]
-        bases = self.constraints.bases(before.ramps)
-        factors = before.factors(sample.inputs)
-        regression = RampRegression(
-            bases, self._values, inputs, weight, sample.folds, factors
+    def _contradict(self, axis: MonotoneAxis, fault: str) -> None:
+        message = (
+            "The data contradict monotonic_cst for column "
+            f"{self.data.labels[axis.flat.column]!r}: {fault}. The constraint holds, "
+            "so the fit is off there. Check its sign, or drop it; or, if rows depend "
+            "on each other, pass groups."
         )
-        rows = standardised(self._rows(before.floor), others, unit)
-        fitted = before.effect(self._values, sample.inputs) / unit
-        log_spread = np.log(spread / unit)
-        for step in range(_MAX_STEPS):
-            raw = np.array([[fitted, log_spread]])
-            pulls = -len(rows) * StudentLoss().mean_gradients(raw, rows[None])[0]
-            information = OF_LOCATION * np.exp(-2 * log_spread)
-            target = fitted + pulls[0] / weight / information
-            if not step:  # t(4) would take the rows in a blurred step for outliers
-                reach = _FIRST_REACH * np.exp(log_spread)
-                seen = np.clip(rows["low"], fitted - reach, fitted + reach)
-                target = np.where(rows["low"] == rows["high"], seen, target)
-            solution = regression.solve(target, information)
-            last, fitted = fitted, regression.design @ solution.coefficients
-            change = np.clip(pulls[1].mean() / OF_SCALE, -1, 1)
-            moved = np.mean(np.abs(fitted - last) * np.exp(-log_spread))
-            log_spread = np.maximum(log_spread + change, -11.0)
-            if step and max(moved, abs(change)) < 0.02:
-                break
-        solution = solution._replace(coefficients=unit * solution.coefficients)
-        effect = replace(before, ramps=regression.ramps(solution))
-        if before.ramps:  # until then, the other columns' own effects were only linear
-            root = np.sqrt(information) / unit
-            effect = self._with_gains(effect, unit * (target - fitted), root)
-        sizes = pulls[1] / weight / OF_SCALE
-        return _Turn(effect, regression, target, information, sizes)
+        self.alerts.append(UserWarning(message))
 
-    def _rows(self, floor: float | None) -> Records:
-        rows = _unbounded(self._sample.rows)
-        return rows if floor is None else logs_of(rows, floor)
-
-    def _first_turn(self, floor: float | None) -> _Turn:
-        rows = self._rows(floor)
-        centre, scale = centre_and_scale(target_of(rows).nearest(), rows["weight"])
-        return self._ramps(
-            Monotone([], floor), centre, np.full(len(rows), scale or 1.0)
+    def _gains(
+        self, ramps: list[Ramp], model: CrossFitted, rows: Records, index: Any
+    ) -> Any:
+        """Return how the other inputs scale each ramp: a varying-coefficient model."""
+        inputs, values = self.covariates.inputs[index], self.data.values[index]
+        others = inputs[:, : len(self.covariates.owners)].astype(float)
+        means = others.mean(axis=0)
+        centre, log_scale, widening = model.held_out()
+        scale = np.exp(log_scale + widening)
+        heights = np.array([ramp(values) for ramp in ramps])
+        heights -= heights.mean(axis=1, keepdims=True)
+        # A few products for each ramp would outgrow the table, so the largest go first.
+        sizes = (heights / scale).std(axis=1)
+        count = max(_MOST_KNOTS_IN_ALL // others.shape[1], 1)
+        chosen = [i for i in np.argsort(-sizes)[:count] if sizes[i]]
+        if not (chosen and np.ptp(others, axis=0).any()):
+            return None
+        products = np.hstack(
+            [
+                (others - means) * (heights[i] / scale / sizes[i])[:, None]
+                for i in chosen
+            ]
         )
+        lines = list(range(products.shape[1]))
+        groups = [
+            own._replace(codes=own.codes[index])
+            for own in self.covariates.categories
+            if own.column is None
+        ]
+        left = standardised(rows, centre, scale)
+        left["weight"] = relative_weights(left["weight"])
+        covariates = Covariates(products, np.array(lines), lines, categories=groups)
+        slopes = fit_additive(covariates, StudentT(left)).predictors()[0].slopes
+        gains = np.zeros((others.shape[1], len(ramps)))
+        gains[:, chosen] = slopes.reshape(len(chosen), -1).T / sizes[chosen]
+        return np.vstack([gains, 1 - means @ gains])
 
-    def _next_turn(self, effect: Monotone, rung: int) -> _Candidate:
-        """Fit the other columns to what the effect leaves, and then the ramps again."""
-        rows = self._rows(effect.floor)
-        guess = effect.effect(self._values, self._sample.inputs)
-        sample = replace(self._sample, rows=standardised(rows, guess, 1.0))
-        plan = replace(self.plain.plan, bounds=(-np.inf, np.inf), n_atoms=0)
-        sample.rows["atoms"] = sample.rows["atoms_seen"] = 0
-        fit = fit_linear(with_squares(sample), plan, on_logs=False)
-        fit = fit.with_networks(plan.rungs, min(rung, len(plan.rungs) - 1), NO_HURDLE)
-        score = Standardisation(sample, plan, "both", fit).held_out
-        if effect.floor is not None:  # from a density of the logs to one of y
-            jacobian = np.where(rows["low"] == rows["high"], rows["low"], 0.0)
-            score = replace(score, losses=score.losses + jacobian)
-        return _Candidate(
-            self._ramps(effect, fit.centre, np.exp(fit.log_spread)), score
-        )
-
-    def choose(self) -> Monotone:
-        """Choose between a stretch and a shift; go up the ladder while that pays."""
-        plan, floors = self.plain.plan, list[float | None]()
+    def fit(
+        self, sample: Sample, plan: Plan, given: Monotone | None, run: Run
+    ) -> Monotone:
+        """Fit a shift of y, or a stretch above its floor, as ``given`` or as best."""
+        index = np.flatnonzero(is_continuous(sample.rows))
+        index = index[some_rows(len(index), MAX_ROWS)]
+        rows = _unbounded(sample.rows[index])
+        rows["atoms"] = rows["atoms_seen"] = 0
+        some = replace(sample, rows=rows, folds=sample.folds[index])
         # y does not grow from a loose bound, but from the origin above it.
         floor = max(plan.bounds[0], -np.inf if plan.origin is None else plan.origin)
-        floors += [floor] * bool(np.isfinite(floor))
-        floors += [None] * ("both" in plan.forms)
-        links = [self._next_turn(self._first_turn(f).effect, 0) for f in floors]
-        best = min(links, key=lambda link: link.held_out.mean)
-        for rung in range(1, _MAX_TURNS):
-            below, best = best, self._next_turn(best.turn.effect, rung)
-            if below.held_out.mean - best.held_out.mean < rules.RESHAPED:
-                break
-        self._check(best.turn)
-        return best.turn.effect
+        floors = [floor] * bool(np.isfinite(floor)) + [None] * ("both" in plan.forms)
+        free = replace(plan, bounds=(-np.inf, np.inf), n_atoms=0, forms=["both"])
+        axes = self._axes([])
+        covariates = self._with(self.covariates, axes, index)
+        first = fit_additive_stage(
+            some, covariates, free, [given.floor] if given else floors, run
+        )
+        # A second fit moves the knots to where the effect rises, and so finds a step.
+        origin, axes = (
+            first.place.origin,
+            self._axes(self._ramps(axes, first.model.whole[0])),
+        )
+        rows = rows if origin is None else logs_of(rows, origin)
+        model = CrossFitted.of(
+            self._with(self.covariates, axes, index), rows, some.folds
+        )
+        ramps = self._ramps(axes, model.whole[0])
+        if not given and len(rows) >= _LEAST_ROWS:
+            covariates = self._with(self.covariates, axes, index, bound=False)
+            fit = CrossFitted.of(covariates, rows, some.folds).fit
+            location, scale = _posterior(fit, 0), _posterior(fit, 1)
+            for j, axis in enumerate(axes, self.covariates.inputs.shape[1]):
+                if _goes_against(*location, j, axis):
+                    self._contradict(
+                        axis, "y clearly goes the other way, at least in places"
+                    )
+                elif _follows(*scale, j):
+                    fault = (
+                        "the spread of y changes with it as no shift or stretch does"
+                    )
+                    self._contradict(axis, fault)
+        return Monotone(ramps, origin, self._gains(ramps, model, rows, index))
 
-    def repeat(self, earlier: DensityModel) -> Monotone:
-        """Fit a resample, in the way that the fit to all rows chose."""
-        assert earlier.monotone
-        assert earlier.choices
-        effect = self._first_turn(earlier.monotone.floor).effect
-        return self._next_turn(effect, earlier.choices.placement_rung).turn.effect
+    def _odds(self, bulk: Bulk, atom: int, bound: bool) -> Any:
+        """Fit the log-odds against a point mass; None if all rows tell the same."""
+        sample, outputs, bit = (
+            bulk.stack.sample,
+            bulk.residuals.problem.outputs,
+            1 << atom,
+        )
+        is_off = sample.rows["atoms"] & bit == 0
+        is_seen = sample.rows["atoms_seen"] & bit > 0
+        index = np.flatnonzero(is_seen & (is_off | ~is_continuous(sample.rows)))
+        if len(np.unique(is_off[index])) < 2:
+            return None
+        index = index[some_rows(len(index), _MAX_ODDS_ROWS)]
+        mass = outputs.decode(bulk.stack.outputs(index))[:, outputs.atoms][:, atom]
+        weight = relative_weights(sample.rows["weight"][index])
+        # The networks may have taken part of the effect for that of another column.
+        seen = self.covariates.inputs[:, : len(self.covariates.owners)]
+        groups = [own for own in self.covariates.categories if own.column is None]
+        lines = list(range(seen.shape[1]))
+        others = Covariates(seen, self.covariates.owners, lines, categories=groups)
+        covariates = self._with(others, self._axes([]), index, bound)
+        likelihood = Bernoulli(is_off[index], -special.logit(mass), weight)
+        return fit_additive(covariates, likelihood, _MAX_ODDS_ROWS)
 
-    def _check(self, turn: _Turn) -> None:
-        """Report each column that y follows in a way that the ramps cannot."""
-        _, regression, target, information, sizes = turn
-        if len(target) < _LEAST_ROWS:
-            return
-        bound = regression.solve(target, information)
-        for i, basis in enumerate(regression.bases):
-            if is_clear(regression.solve(target, information, [i]), bound):
-                fault = "y clearly goes the other way, at least in places"
-            elif follows(regression, i, sizes, OF_SCALE):
-                fault = "the spread of y changes with it as no shift or stretch does"
-            else:
+    def with_odds(self, effect: Monotone, bulk: Bulk, checks: bool) -> Monotone:
+        """Add ramps for the odds against a zero at the floor.
+
+        Only that mass may follow a constrained column. Another lies among other values,
+        so that a change in its probability would raise some quantiles and lower others.
+        """
+        if not (fit := self._odds(bulk, 0, bound=True)):
+            return effect
+        axes, (odds,), n_seen = (
+            self._axes([]),
+            fit.predictors(),
+            len(self.covariates.owners),
+        )
+        if checks:
+            free = _posterior(self._odds(bulk, 0, bound=False), 0)
+            for j, axis in enumerate(axes, n_seen):
+                if _goes_against(*free, j, axis):
+                    self._contradict(axis, "the share of zeros goes against it")
+        # The ramps are 0 at a typical value, and the intercept takes up the rest.
+        typical = np.append(np.zeros(n_seen), [axis.typical for axis in axes])
+        slopes = np.append(odds.slopes[:n_seen], odds.of_numbers(typical[None]))
+        return replace(effect, odds=self._ramps(axes, odds), slopes=slopes)
+
+    def check_masses(self, bulk: Bulk, masses: dict[int, float]) -> None:
+        """Report the first of these point masses that follows a constrained column."""
+        for atom, value in masses.items():
+            if not (fit := self._odds(bulk, atom, bound=False)):
                 continue
-            self.constraints.contradict(basis, fault)
+            for j, axis in enumerate(self._axes([]), len(self.covariates.owners)):
+                if _follows(*_posterior(fit, 0), j):
+                    fault = f"the share of the point mass {value:g} changes with it"
+                    self._contradict(axis, f"{fault}, as only that of a zero can")
+                    return
+
+
+def _posterior(fit: AdditiveFit, which: int) -> tuple[ModelMatrix, Posterior]:
+    regression, (score, curvature, dispersion) = (
+        fit.regressions[which],
+        fit.working(which),
+    )
+    return regression.matrix, regression.posterior(score, curvature * dispersion)
+
+
+def _goes_against(
+    matrix: ModelMatrix, free: Posterior, j: int, axis: MonotoneAxis
+) -> bool:
+    """Tell by a Wald test whether a free curve clearly is not monotone."""
+    rises = axis.sign * np.diff(matrix.heights(j, axis.knots), axis=0)
+    return bool(np.linalg.norm(free.projection(rises)) > _CLEAR)
+
+
+def _follows(matrix: ModelMatrix, free: Posterior, j: int) -> bool:
+    """Tell whether a predictor on a log scale clearly changes along an input."""
+    points = np.quantile(matrix.covariates.inputs[:, j], np.linspace(0.05, 0.95, 10))
+    heights = matrix.heights(j, points)
+    effect = heights @ free.mode
+    error = np.linalg.norm(
+        (heights[effect.argmax()] - heights[effect.argmin()]) @ free.root
+    )
+    return bool(np.ptp(effect) > max(_CLEAR * error, np.log(_OFF_BY_FACTOR)))

@@ -6,6 +6,8 @@ from typing import Any
 
 from .._training.settings import Options, Tail
 
+ROWS_ABOVE = 25  # independent and uncensored, that make a blend level a candidate
+
 Run = Callable[[list[Callable[[], Any]]], list[Any]]  # runs independent tasks
 
 
@@ -22,18 +24,18 @@ class KnotPlan:
 class Plan:
     """What a density fit may choose from."""
 
-    rungs: list[Options]  # from strong priors to weak ones and wide networks
+    path: list[Options]  # from strong priors to weak ones and wide networks
     forms: list[str | None]  # of the location and scale
     knots: KnotPlan
     bounds: tuple[float, float]
     origin: float | None  # see `Response`
     n_atoms: int
     transformed: bool  # so that a linear trend is faster than linear in y
-    doubts: list[int]  # see `Encoding.doubts`
     widened: float  # see `TimeBlocks`
     numbers: list[int]  # the inputs that may get `Pieces`
     tails: list[Tail] = field(default_factory=list)
-    freedoms: list[str] = field(default_factory=list)  # of xi
+    xi_varies: bool = False  # as an output of the networks
+    xi_may_slope: bool = False  # along one input
     n_tails: int = 0
     on_logs: bool = False  # so that xi = 0 is a Pareto tail of y
     xi_range: tuple[float, float] = (-1.0, 1.0)
@@ -44,4 +46,4 @@ class Plan:
     @property
     def chooses_tail(self) -> bool:
         """Whether there is a tail, and the recipe lets the data shape it."""
-        return bool(self.tails) and self.rungs[0].recipe.structured
+        return bool(self.tails) and self.path[0].recipe.structured

@@ -97,7 +97,7 @@ def level_xi(
     return shifts
 
 
-def doubt_about_xi(
+def posterior_of_xi(
     criterion: DensityLoss, raw: Floats, rows: Records, folds: Folds, prior: Prior
 ) -> Floats:
     """Return for each tail the mean xi, and how far it may err below and above.
@@ -127,9 +127,9 @@ def doubt_about_xi(
     return np.array(found)
 
 
-def draw_xi(doubt: Floats, xi_range: XiRange, rng: np.random.Generator) -> Floats:
-    """Return a raw xi for each tail, drawn from what `doubt_about_xi` gave."""
-    xi, below, above = doubt.T
+def draw_xi(posterior: Floats, xi_range: XiRange, rng: np.random.Generator) -> Floats:
+    """Return a raw xi for each tail, drawn from what `posterior_of_xi` gave."""
+    xi, below, above = posterior.T
     is_below = rng.random(len(xi)) * (below + above) < below
     drawn = xi + np.where(is_below, -below, above) * np.abs(rng.normal(size=len(xi)))
     inside = np.clip(drawn, xi_range[0] + 1e-3, xi_range[1])
@@ -147,14 +147,16 @@ class Slopes(NamedTuple):
     errors: Floats
 
     @classmethod
-    def of(cls, pull: Floats, inputs: Floats, folds: Folds, per_xi: float) -> "Slopes":
-        """Take one scoring step from the rows' gradients, which are ``pull``.
+    def of(
+        cls, gradient: Floats, inputs: Floats, folds: Folds, per_xi: float
+    ) -> "Slopes":
+        """Take one scoring step from the rows' gradients.
 
         ``per_xi`` is the change in raw xi for a unit of xi.
         """
         per_xi = min(per_xi, _MOST_PER_XI)
         centred = inputs - inputs.mean(axis=0)
-        terms = -centred * (pull - pull.mean())[:, None]
+        terms = -centred * (gradient - gradient.mean())[:, None]
         score, information = terms.sum(axis=0), np.sum(terms**2, axis=0)
         if folds.groups is not None:  # rows that agree count as fewer
             by_group = np.zeros((folds.groups.max() + 1, terms.shape[1]))
@@ -173,9 +175,12 @@ class Slopes(NamedTuple):
         return float(special.logsumexp(self.log_odds))
 
     def estimate(self) -> Floats:
-        """Return the posterior mean of the slopes, if one is likelier than none."""
-        chances = special.softmax(np.append(self.log_odds, 0.0))[:-1]
-        return chances * self.means * (self.evidence > 0)
+        """Return the posterior mean of the slopes, less the chance of none.
+
+        It fades to 0 where a slope is no likelier than none.
+        """
+        excess = max(np.tanh(self.evidence / 2), 0.0)
+        return special.softmax(self.log_odds) * self.means * excess
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return a draw of the slopes, given that there is one.

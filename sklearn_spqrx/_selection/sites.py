@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from .._inputs.dataset import Dataset
 from .._inputs.features import Feature
 from .._inputs.folds import Folds
-from .._training.settings import Options
 from ..distributions._numerics import Rows
 from . import pilot
 from .dates import agree
@@ -56,15 +55,13 @@ def find_sites(data: Dataset) -> tuple[list[int], Rows] | None:
     return None
 
 
-def site_alerts(
-    data: Dataset, features: list[Feature], options: Options
-) -> list[Warning]:
+def site_alerts(data: Dataset, features: list[Feature]) -> list[Warning]:
     """Report sites whose rows agree in what the descriptors cannot predict."""
     if not (found := find_sites(data)):
         return []
     columns, sites = found
-    folds = Folds.draw(len(sites), sites, data.seed, "groups")
-    if not agree(pilot.residuals(data, features, folds, options), data.weight, sites):
+    folds = Folds.by_rank(data.unit_y, sites, "groups")
+    if not agree(pilot.residuals(data, features, folds), data.weight, sites):
         return []
     names = ", ".join(repr(data.labels[j]) for j in columns[:3])
     message = (

@@ -6,11 +6,7 @@ from typing import Any
 import torch
 from skorch.callbacks import Callback
 
-from .settings import Hurdle
-
 _MAX_RESTARTS = 8
-_RIPE = 120  # steps, before which the average still follows every jump
-_RISING = 4  # an epoch whose loss rises uses up the patience of so many
 
 
 class Restart(Callback):
@@ -40,35 +36,18 @@ class KeepBest(Callback):
     """Stop when the validation loss has not fallen for ``patience`` epochs.
 
     The loss is the mean over the networks. The best parameters, which may be those of
-    the start, are restored at the end. A run also stops once its ``hurdle`` is out of
-    its reach.
+    the start, are restored at the end. A run also stops once the loss has fallen by
+    ``enough``.
     """
 
-    def __init__(self, hurdle: Hurdle) -> None:
-        self.hurdle = hurdle
-
-    def _is_hopeless(self, net: Any) -> bool:
-        """Gains shrink with each doubling of the run: allow a few like the last."""
-        lately = self.trail_[(len(self.trail_) - 1) // 2] - self.best_
-        hoped = self.start_ - self.best_ + self.hurdle.hope * lately
-        ripe = (
-            len(self.trail_) > self.hurdle.epochs
-            and net.optimizer_.steps >= self.hurdle.steps
-        )
-        return ripe and hoped < self.hurdle.gain
-
-    def _overfits(self, net: Any, loss: float) -> bool:
-        """The loss of averaged parameters is smooth, so it rises for a reason."""
-        rises = loss > max(self.last_, self.best_) + net.options.recipe.min_gain
-        is_ripe = self.best_ < self.start_ and net.optimizer_.steps >= _RIPE
-        return net.options.is_impatient and is_ripe and rises
+    def __init__(self, enough: float) -> None:
+        self.enough = enough
 
     def on_train_begin(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
         self.theta_ = net.optimizer_.average.copy()
         self.start_ = net.validation_loss(X)
         self.best_ = self.start_ if math.isfinite(self.start_) else math.inf
         self.to_beat_, self.waited_, self.settled_ = self.best_, 0, False
-        self.trail_, self.last_ = [self.best_], self.best_
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
         epoch = net.history[-1]
@@ -77,12 +56,10 @@ class KeepBest(Callback):
         if loss < self.best_:
             self.theta_[:] = net.optimizer_.average
             self.best_ = loss
-        self.waited_ += _RISING if self._overfits(net, loss) else not epoch["restarted"]
-        self.last_ = loss
+        self.waited_ += not epoch["restarted"]
         if loss < self.to_beat_ - net.options.recipe.min_gain:
             self.to_beat_, self.waited_ = loss, 0
-        self.trail_.append(self.best_)
-        if self.waited_ >= net.options.patience or self._is_hopeless(net):
+        if self.waited_ >= net.options.patience or self.start_ - loss > self.enough:
             self.settled_ = net.is_done = True
 
     def on_train_end(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:

@@ -12,7 +12,7 @@ from ..distributions._numerics import Floats
 from .losses import DensityLoss
 from .net import train
 from .network import Head, Layout
-from .settings import NO_HURDLE, Hurdle, Options, Sample, Tail, Trained
+from .settings import Options, Sample, Tail, Trained
 from .xi import xi_head
 
 
@@ -71,24 +71,10 @@ class DensityProblem:
 
 @dataclass(frozen=True)
 class Shape:
-    """Where each tail's raw xi starts, and what training may do to it.
-
-    ``freedom`` is "constant" or "varying".
-    """
+    """Where each tail's raw xi starts, and whether training lets it follow x."""
 
     start: Floats
-    freedom: str
-
-
-@dataclass(frozen=True)
-class DensityFit:
-    """Trained networks, with all that is needed to train them further."""
-
-    problem: DensityProblem
-    options: Options
-    shape: Shape
-    tail: Tail | None
-    trained: Trained
+    varies: bool
 
 
 def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[Layout]:
@@ -114,13 +100,13 @@ def _layouts(problem: DensityProblem, options: Options, shape: Shape) -> list[La
 
     xi = xi_head(recipe, outputs.xi_range, outputs.n_tails, pace=2.5)
     xi = xi._replace(start=shape.start)
-    if shape.freedom != "varying":
+    if not shape.varies:
         xi = xi._replace(decay=math.inf)
     if problem.xi_inputs is None:
         return [Layout(every, [*heads, xi], sample.pieces)]
     return [
         Layout(every, heads, sample.pieces),
-        Layout(problem.xi_inputs, [xi], asleep=shape.freedom != "varying"),
+        Layout(problem.xi_inputs, [xi], asleep=not shape.varies),
     ]
 
 
@@ -130,16 +116,13 @@ def fit_density(
     shape: Shape,
     tail: Tail | None,
     earlier: Trained | None = None,
-    hurdle: Hurdle = NO_HURDLE,
-) -> DensityFit:
+) -> Trained:
     """Train the networks, or go on from ``earlier`` ones. Without a tail it is SPQR."""
-    trained = train(
+    return train(
         problem.sample,
         options,
         _layouts(problem, options, shape),
         problem.criterion(tail),
         "SPQRx" if tail else "SPQR",
         earlier,
-        hurdle,
     )
-    return DensityFit(problem, options, shape, tail, trained)

@@ -134,6 +134,7 @@ class StudentLoss(Criterion):
 
     def forward(self, raw: Tensor, rows: Records) -> Tensor:
         shift, stretch = raw.double().split(1, dim=2)
+        stretch = stretch + field(rows, "stretch", raw)
         stretch = stretch.clamp(-student.MOST_STRETCH, student.MOST_STRETCH)
         low, high, above = (field(rows, name, raw) for name in ("low", "high", "above"))
 
@@ -152,12 +153,6 @@ class StudentLoss(Criterion):
 
     def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
         return _compiled(student.student_losses, raw, rows, by_raw)
-
-    def mean_gradients(self, raw: Floats, rows: Records) -> Floats:
-        """Return the gradient of each of E mean losses in its (2, B) outputs."""
-        by_raw = np.empty_like(raw)
-        self.of_columns(raw, rows, by_raw)
-        return by_raw
 
 
 class PinballLoss(Criterion):

@@ -16,7 +16,7 @@ from .losses import Criterion
 from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
 from .passes import FusedPass, PlainPass, SharedPass
-from .settings import NO_HURDLE, Hurdle, Options, Sample, Trained
+from .settings import Options, Sample, Trained
 
 FUSED_DEVICES = ("cpu",)
 _HISTORY = ("phase", "epoch", "train_loss", "valid_loss", "best", "restarted")
@@ -85,16 +85,9 @@ class StackedNet(NeuralNet):
     def validation_step(self, batch: Rows, **_: Any) -> Floats:
         return self.validation_pass.losses(batch)
 
-    def _validation_losses(self, stack: Stack) -> Floats:
-        return np.hstack([self.validation_step(x) for x in stack.validation_batches])
-
     def validation_loss(self, stack: Stack) -> float:
-        return float(np.vdot(self._validation_losses(stack), self.validation_shares))
-
-    def held_out(self, stack: Stack) -> tuple[Rows, Floats]:
-        """Return the held-out rows, and their losses."""
-        held, first = np.unique(stack.valid, return_index=True)
-        return held, self._validation_losses(stack).ravel()[first]
+        losses = np.hstack([self.validation_step(x) for x in stack.validation_batches])
+        return float(np.vdot(losses, self.validation_shares))
 
     def run_single_epoch(self, iterator: Stack, training: bool, **_: Any) -> None:
         if not training:
@@ -124,10 +117,10 @@ def train(
     criterion: Criterion,
     phase: str,
     earlier: Trained | None = None,
-    hurdle: Hurdle = NO_HURDLE,
+    enough: float = np.inf,
 ) -> Trained:
     """Train new networks, or go on from ``earlier`` ones; see `KeepBest`."""
-    restart, keep_best = Restart(), KeepBest(hurdle)
+    restart, keep_best = Restart(), KeepBest(enough)
     onlookers = options.watch.callbacks() if options.watch else []
     with ExitStack() as context:
         context.enter_context(isolated(options.device))
@@ -160,12 +153,11 @@ def train(
         return Trained(
             module.export(),
             (earlier.history if earlier else []) + history,
-            net.optimizer_.steps,
             keep_best.settled_,
             restart.gave_up or lost,
             (earlier.gain if earlier else 0.0) + keep_best.start_ - keep_best.best_,
             theta,
             stack.rng,
             stack.member,
-            *net.held_out(stack),
+            np.unique(stack.valid),
         )

@@ -113,10 +113,8 @@ class StackedNetwork(torch.nn.Module):
         super().__init__()
         self.options, self.layouts, pieces = options, layouts, layouts[0].pieces
         self.owners = np.append(sample.owners, sample.owners[pieces.inputs])
-        if earlier:  # new pieces begin without weight, so the outputs are as they were
-            known = len(earlier.networks.branches[0].sources)
-            places = [known * options.n_h] * (len(self.owners) - known) * options.n_h
-            theta = np.insert(earlier.theta, np.array(places, np.intp), 0, axis=1)
+        if earlier:
+            theta = earlier.theta
         else:
             drawn = [[x.draw(options, rng) for x in layouts] for _ in range(len(self))]
             theta = np.stack([_flatten(branches) for branches in drawn])

@@ -1,18 +1,19 @@
 """What the estimators hand to training, and what they get back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._inputs.encoding import Inputs
-from .._inputs.folds import Folds, validation_splits
+from .._inputs.folds import Folds
 from .._inputs.rows import Records
 from .._model.network import NO_PIECES, Networks, Pieces
 from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
 
+FINISHING = 3  # times slower and shorter is a run that goes on from trained networks
 _SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
 
 
@@ -69,12 +70,23 @@ class Options:
     max_epochs: int
     patience: int
     finishing_patience: int  # of a run that goes on from trained networks
-    is_impatient: bool  # with a rising loss; a patience that is given holds exactly
     finishing_rate: float
     validation_fraction: float
     device: str
     n_jobs: int
     watch: Any = None  # see `watching.Watch`
+
+    def for_tail(self, xi_varies: bool) -> "Options":
+        """Return the schedule of a run that goes on with the tail.
+
+        Little is then left to learn, unless xi varies: few rows speak about that, so
+        smaller gains count.
+        """
+        slower = replace(self, learning_rate=self.finishing_rate)
+        if not xi_varies:
+            return replace(slower, patience=self.finishing_patience)
+        least = self.recipe.min_gain / FINISHING
+        return replace(slower, recipe=replace(self.recipe, min_gain=least))
 
     @property
     def n_threads(self) -> int:
@@ -106,7 +118,6 @@ class Sample:
     seed: int
     emphasis: Floats | None = None  # a factor on the penalty of each column
     offsets: Any = None  # (E, n): what each network takes from the rows' y
-    direct: Any = None  # (n, k): further inputs of the linear trend
     pieces: Pieces = NO_PIECES  # that the networks read beside the inputs
 
     def own_folds(self, options: Options) -> Rows:
@@ -118,25 +129,7 @@ class Sample:
 
     def splits(self, options: Options, rng: Any) -> list[tuple[Rows, Rows]]:
         """Return each network's training and held-out rows; ``rng`` has our seed."""
-        sizes = options.n_networks, options.validation_fraction
-        return validation_splits(len(self.rows), self.folds.groups, *sizes, rng)
-
-
-@dataclass(frozen=True)
-class Hurdle:
-    """The fall in loss below which a run is of no use.
-
-    After so many ``epochs`` and ``steps``, a run stops if it would not get there with
-    ``hope`` more falls like that of its last half.
-    """
-
-    gain: float = 0.0
-    epochs: int = 0
-    steps: int = 0
-    hope: float = 0.0
-
-
-NO_HURDLE = Hurdle()
+        return self.folds.splits(options.n_networks, options.validation_fraction, rng)
 
 
 @dataclass(frozen=True)
@@ -145,7 +138,6 @@ class Trained:
 
     networks: Networks
     history: list[dict[str, Any]]
-    steps: int  # of the optimiser, in the last run
     converged: bool
     diverged: bool
     gain: float  # by which the validation loss fell
@@ -153,7 +145,6 @@ class Trained:
     rng: np.random.Generator  # ... and the generator of its shuffles
     member: Any  # for each row, a network that held it out, or else the first
     held: Rows  # the rows on which training was validated, in order
-    losses: Floats  # ... and their losses
 
     def column_norms(self, owners: Rows) -> Floats:
         """Return the norm of the weights of each user's column, over the largest."""

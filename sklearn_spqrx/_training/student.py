@@ -38,13 +38,14 @@ def _interval(low: float, high: float) -> tuple[float, float, float]:
 def student_losses(raw: Any, rows: Any, losses: Any, by_raw: Any) -> None:
     """Write the losses of (E, B) rows, and the gradient of each network's mean loss.
 
-    The outputs are a location and a log-scale. A row on a point mass has no loss.
+    The outputs are a location, and a log-scale beyond the row's ``stretch``. A row on a
+    point mass has no loss.
     """
     E, B = rows.shape
     for e in range(E):
         for i in range(B):
             row, shift = rows[e, i], raw[e, 0, i]
-            stretch = min(max(float(raw[e, 1, i]), -MOST_STRETCH), MOST_STRETCH)
+            stretch = min(max(raw[e, 1, i] + row.stretch, -MOST_STRETCH), MOST_STRETCH)
             per_scale = math.exp(-stretch)
             t = (row.low - shift) * per_scale
             loss = by_shift = by_stretch = 0.0

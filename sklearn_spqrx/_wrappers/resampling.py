@@ -58,10 +58,10 @@ def find_units(model: Any, X: Any, target: Target, weight: Any) -> Units:
     values = encoding.schema.read(as_table(X))
     found = Repeats(values, target[rows]).copies()
     copies[rows] = rows if found is None else found
-    if not encoding.runs:
+    if not encoding.time_blocks:
         return Units(copies, copies)
     runs = -1 - numbers
-    runs[rows] = encoding.runs.of(values)
+    runs[rows] = encoding.time_blocks.of(values)
     return Units(copies, runs)
 
 

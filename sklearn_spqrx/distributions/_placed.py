@@ -1,6 +1,7 @@
 """A spline that each row moves and stretches, and that stays within known bounds."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ class PlacedSpline(SplineDistribution):
     """Y = loc + scale Z given low <= Y <= high, for Z with these knots and weights.
 
     The bounds cut the bulk, and not a blend that is built on it. That blend therefore
-    keeps its levels and its exact GP tail.
+    keeps its levels and its exact GP tail. Each bound is a number, or one for each row.
     """
 
     def __init__(
@@ -23,7 +24,7 @@ class PlacedSpline(SplineDistribution):
         weights: ArrayLike,
         loc: ArrayLike,
         scale: ArrayLike,
-        bounds: tuple[float, float],
+        bounds: tuple[Any, Any],
     ) -> None:
         super().__init__(knots, weights)
         _, (self._loc, self._stretch, _) = batch_of(
@@ -31,6 +32,7 @@ class PlacedSpline(SplineDistribution):
         )
         self.loc, self.scale = map(self._per_row, (self._loc, self._stretch))
         self.bounds = bounds
+        self._low, self._high = (np.broadcast_to(x, self._loc.shape) for x in bounds)
 
     @cached_property
     def _mirror(self) -> "PlacedSpline":
@@ -47,12 +49,14 @@ class PlacedSpline(SplineDistribution):
         return below, super()._cdf_and_pdf(high, rows)[0] - below
 
     def _outward(self, z: Floats, rows: Rows) -> Floats:
-        return np.clip(self._loc[rows] + self._stretch[rows] * z, *self.bounds)
+        return np.clip(
+            self._loc[rows] + self._stretch[rows] * z, self._low[rows], self._high[rows]
+        )
 
     def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
         (below, kept), stretch = self._kept, self._stretch[rows]
         cdf, pdf = super()._cdf_and_pdf((y - self._loc[rows]) / stretch, rows)
-        inside = (y >= self.bounds[0]) & (y <= self.bounds[1])
+        inside = (y >= self._low[rows]) & (y <= self._high[rows])
         return (
             np.clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
             np.where(inside, pdf / (kept[rows] * stretch), 0.0),
@@ -71,4 +75,5 @@ class PlacedSpline(SplineDistribution):
 
     def _take(self, index: Rows) -> "PlacedSpline":
         place = self._loc[index], self._stretch[index]
-        return PlacedSpline(self.knots, self._weights[index], *place, self.bounds)
+        low, high = (own[index] if np.ndim(own) else own for own in self.bounds)
+        return PlacedSpline(self.knots, self._weights[index], *place, (low, high))

@@ -290,3 +290,18 @@ def test_levels_learn_from_all_rows_beyond_most_rows(size):
     error = predictor.levels[0].effects[codes[:, 0]] - effects
     assert error.std() < 1.5 * standard_error(6000, size)
     assert predictor.slopes[0] == pytest.approx(0.5, abs=4 * standard_error(600))
+
+
+@pytest.mark.parametrize("sizes", [[20], [300], [300, 200]], ids=str)
+def test_a_folds_predictor_hardly_follows_that_folds_values(sizes):
+    """The fold gets new noise. An exact refit would not follow the change at all."""
+    covariates, codes, truth, noise = with_levels(1500, sizes)
+    folds = np.random.default_rng(2).integers(5, size=1500)
+    change = (draw(1500, 1, seed=3)[1] - noise) * (folds == 0)
+    values = []
+    for y in truth + noise, truth + noise + change:
+        fit = fit_additive(covariates, student(y))
+        both = fit.predictors()[0], fit.without_each_fold(folds, 5)[0][0]
+        values.append([own(covariates.inputs, codes) for own in both])
+    in_sample, held_out = np.subtract(values[1], values[0]) @ change
+    assert abs(held_out) < 0.1 * in_sample

@@ -1,10 +1,13 @@
 """Scores and information, against finite differences of SciPy's log-likelihoods."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from sklearn_spqrx._additive import likelihoods
 from sklearn_spqrx._additive.likelihoods import DEGREES, Bernoulli, StudentT
 from sklearn_spqrx._inputs.rows import ROW
 
@@ -44,7 +47,9 @@ def working_without_safeguards(rows, which, predictors):
     """
     rows = np.append(rows, records(0, 0, -np.inf, [1e15]))
     predictors = np.column_stack([predictors, [0, -12]])
-    score, curvature, dispersion = StudentT(rows).working(which, list(predictors), 1.0)
+    with patch.object(likelihoods, "_LEAST_SCALE", 0.0):
+        working = StudentT(rows).working(which, list(predictors), 1.0)
+    score, curvature, dispersion = working
     return score[:-1], curvature[:-1], dispersion
 
 

@@ -92,7 +92,7 @@ def test_pit_values_of_the_truth_are_uniform_under_censoring():
 
 
 def test_searches_and_the_bootstrap_carry_the_target():
-    X, y = censoring.losses("all three", 1200, np.random.default_rng(0))
+    X, y = censoring.losses("all three", 2400, np.random.default_rng(0))
     scorer = metrics.log_likelihood_scorer
     pipeline = make_pipeline(StandardScaler(), quick())
     search = GridSearchCV(pipeline, {}, scoring=scorer, cv=2, error_score="raise")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_spqrx import (
     SPQRxRegressor,
 )
+from sklearn_spqrx._inputs.summaries import normal_scores
 from sklearn_spqrx._training.batches import Stack
 
 
@@ -34,9 +35,12 @@ def test_a_rows_level_effects_do_not_hold_its_own_y():
     shuffled[held] = y[rng.permutation(held)]  # which leaves the others' ranks alone
     before = encoded(data).inputs
     after = encoded(read(X, shuffled, categories=[0])).inputs
-    assert (before[held, -4:].std(axis=0) > 0.001).all()
-    assert_allclose(after[held], before[held], atol=1e-6)
-    assert not np.allclose(after, before, atol=0.01)
+    assert (before[held, -3:-1].std(axis=0) > 0.001).all()
+    # The variances between levels rest on all rows, so the inputs change a little. But
+    # they do not follow the row's own y, as a mean of its level's three rows would.
+    change = (normal_scores(shuffled) - normal_scores(y))[held]
+    assert abs(np.polyfit(change, (after - before)[held, -3], 1)[0]) < 0.1 / 3
+    assert np.corrcoef(before[:, -3], normal_scores(y))[0, 1] > 0.2
 
 
 def test_an_unseen_level_gets_the_spread_between_levels():

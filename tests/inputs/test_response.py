@@ -217,7 +217,7 @@ def test_resamples_keep_a_pile_whose_share_is_also_a_listed_amount(losses):
 @pytest.mark.parametrize(("least", "others"), [(50, 50), (350, 50), (20, 120)])
 def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap(least, others):
     y = np.repeat([0, *range(70, 100)], [500, least] + [others] * 29) * 1.0
-    moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
+    moved = np.abs(spread_ties(y, 0 * y, np.inf) - y)
     assert 0.45 < moved[y == 0].max() <= 0.5
     assert 0.45 < moved[y > 0].max() <= 0.5
 
@@ -226,7 +226,7 @@ def test_ties_fill_their_rounding_cell_but_a_pile_fills_no_wide_gap(least, other
 @pytest.mark.parametrize("fine", [0, 100])
 def test_a_few_coarsely_rounded_values_keep_wide_cells(fine, coarse):
     y = np.repeat([*range(fine), *coarse], 100).astype(float)
-    moved = np.abs(spread_ties(y, 0 * y, np.inf, np.random.default_rng(0)) - y)
+    moved = np.abs(spread_ties(y, 0 * y, np.inf) - y)
     assert all(400 < moved[y == value].max() <= 500 for value in coarse)
 
 

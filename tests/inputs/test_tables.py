@@ -181,10 +181,10 @@ def test_effects_speak_of_the_users_columns(table, model, convert):
     assert_allclose(found.importances[:2, 0], [6**0.5, 2 / 12**0.5], rtol=0.15)
 
 
-def test_tail_features_take_all_inputs_of_a_column(table):
+def test_tail_features_take_all_inputs_of_a_column(table, runs):
     X, y, _ = table
     model = quick(tail_features=["soil", "day"]).fit(X, y)
-    (_, own) = model.model_.networks.branches
+    (_, own) = runs[-1].module_.layouts
     assert len(own.inputs) == 3 + 1 + 6  # levels, the time, and its harmonics
 
 

@@ -99,7 +99,7 @@ def test_the_tariff_never_falls(data_home, tmp_path):
         ("accuracy --sections censored", "all three | 0.995"),
         ("accuracy --sections random", "900 rows or more | 2"),
         ("accuracy --sections series monotone", "Time over free"),
-        ("accuracy --sections worth", "tempering"),
+        ("accuracy --sections worth", "ceiling"),
     ],
 )
 def test_quick_benchmark(command, last_words, tmp_path):

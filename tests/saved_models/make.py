@@ -40,8 +40,11 @@ models = {
 rippled = y * np.exp(np.sin(40 * X[:, 0]))
 models["detail"] = SPQRxRegressor(K=8, **tiny).fit(X, rippled)
 stairs = np.round(X * [9, 0]), y * np.exp(2 * (np.round(X[:, 0] * 9) % 2))
-models["pieces"] = SPQRxRegressor(K=8, **tiny | {"patience": 5}).fit(*stairs)
-assert models["pieces"].model_.choices.pieces
+models["pieces"] = SPQRxRegressor(K=8, location_scale=None, **tiny | {"patience": 20})
+assert models["pieces"].fit(*stairs).model_.choices.density[-1].has_pieces
+twisted = y * np.exp(3 * np.sin(9 * X[:, 0] * np.tanh(X[:, 1])))
+models["stacked"] = SPQRxRegressor(K=8, location_scale="both", random_state=0)
+assert models["stacked"].fit(X, twisted).model_.placement.location.surfaces
 for form in ("scale", "both"):
     models[form] = SPQRxRegressor(K=8, location_scale=form, **tiny).fit(X, y)
 models["signed"] = SPQRRegressor(K=8, location_scale="both", **tiny).fit(X, y - 2)

@@ -15,9 +15,9 @@ from sklearn_spqrx import (
 from sklearn_spqrx._inputs.features import Waves
 from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._inputs.rows import make_rows
-from sklearn_spqrx._selection.detail import with_detail
 from sklearn_spqrx._selection.evidence import HeldOut
 from sklearn_spqrx._selection.marginal import marginal_mixtures
+from sklearn_spqrx._selection.pilot import with_waves
 
 
 @pytest.mark.filterwarnings("ignore:Too few rows")
@@ -54,7 +54,7 @@ def test_sites_draw_no_cosines_when_they_are_groups():
     found = [
         sum(
             isinstance(one, Waves)
-            for one in with_detail(encoded(data), data, set()).encoding.features
+            for one in with_waves(encoded(data), data, ()).encoding.features
         )
         for data in (read(X, y), read(X, y, site))
     ]
@@ -65,7 +65,7 @@ def test_a_gain_counts_once_for_each_group():
     site, weight = np.repeat(np.arange(10), 100), np.ones(1000)
     gains = stats.zscore(np.arange(10))[site] + 0.2  # 0.6 errors by site, and 6 by row
     found = [
-        HeldOut(0 * gains, weight, folds).beats(HeldOut(gains, weight, folds))
+        HeldOut(0 * gains, weight, folds).lead_over(HeldOut(gains, weight, folds)) > 1
         for folds in (Folds.draw(1000, None, 0), Folds.draw(1000, site, 0))
     ]
     assert found == [True, False]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import quick
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, optimize, special, stats
+from scipy import integrate, special, stats
 
 from sklearn_spqrx import (
     BootstrapRegressor,
@@ -15,7 +15,6 @@ from sklearn_spqrx import (
     SPQRxRegressor,
     censored_target,
 )
-from sklearn_spqrx._selection.ramps import _least
 
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.99, 0.99999])
 BANDS = pd.CategoricalDtype(list("abcdefgh"), ordered=True)
@@ -179,15 +178,6 @@ def test_signs_of_zero_change_nothing(small):
         quick(monotonic_cst=c).fit(*small).predict(small[0]) for c in (None, [0] * 3)
     ]
     assert_array_equal(*found)
-
-
-def test_bounded_least_squares_agree_with_scipy():
-    rng = np.random.default_rng(0)
-    design, target = rng.normal(size=(30, 8)), rng.normal(size=30)
-    low = np.where(np.arange(8) % 3, 0, -np.inf)
-    found = _least(design.T @ design, target @ design, np.flatnonzero(low == 0))
-    expected = optimize.lsq_linear(design, target, (low, np.inf), "bvls").x
-    assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

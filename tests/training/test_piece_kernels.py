@@ -26,5 +26,7 @@ def test_the_kernels_and_numpy_read_pieces_as_torch_does(monkeypatch):
         return found
 
     monkeypatch.setattr(FusedPass, "with_gradient", both)
-    SPQRRegressor(n_h=8, n_networks=2, patience=5, random_state=0).fit(*stairs(600)[:2])
+    SPQRRegressor(
+        location_scale=None, n_h=8, n_networks=2, patience=5, random_state=0
+    ).fit(*stairs(600)[:2])
     assert min(checked) > 1e-3

@@ -2,31 +2,15 @@
 
 import threading
 
-import numpy as np
 import pytest
 from helpers import quick, sharp
-from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import clone
-
-from sklearn_spqrx import SPQRRegressor
+from numpy.testing import assert_allclose
 
 
 def test_a_given_learning_rate_holds_in_every_run(runs, small):
     quick(learning_rate=0.03).fit(*small)
     assert {net.lr for net in runs} == {0.03}
     assert "Tail" in {net.kind for net in runs}
-
-
-def test_a_rising_loss_ends_a_run_early_unless_the_patience_is_given(runs):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(2000, 30))
-    y = np.abs(X[:, 0]) + 0.5 * rng.normal(size=2000)
-    model = SPQRRegressor(location_scale=None, alpha=0, n_h=32, batch_size=50)
-    early = clone(model.set_params(random_state=0, learning_rate=0.002)).fit(X, y)
-    patience = runs[0].options.patience
-    model.set_params(patience=patience).fit(X, y)
-    assert early.n_iter_ <= model.n_iter_ - patience / 3
-    assert_array_equal(early.predict(X), model.predict(X))
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,10 @@ from sklearn_spqrx._training.passes import FusedPass, PlainPass
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_a_seed_gives_the_same_model_also_in_two_threads(small, kind):
     def predictions(seed):
-        return quick(kind, random_state=seed).fit(*small).predict(small[0], LEVELS)
+        # Beside an additive model, networks would get no weight on so few rows.
+        alone = {} if kind is DeepGPRegressor else {"location_scale": None}
+        model = quick(kind, random_state=seed, **alone)
+        return model.fit(*small).predict(small[0], LEVELS)
 
     with ThreadPoolExecutor(2) as pool:
         first, second, other = pool.map(predictions, [0, 0, 1])

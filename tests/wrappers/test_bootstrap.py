@@ -54,8 +54,8 @@ def test_no_row_is_on_both_sides_of_a_validation_split(small, monkeypatch):
     BootstrapRegressor(quick(n_networks=2), n_resamples=4, random_state=0).fit(*small)
     stack = stacks[-1]
     assert len(stack.train) == 2
-    for train, valid in zip(stack.train, stack.valid, strict=True):
-        rows = stack.sample.inputs[np.append(train, valid)]
+    for train, valid, real in zip(stack.train, stack.valid, stack.is_real, strict=True):
+        rows = stack.sample.inputs[np.append(train, valid[real])]
         assert len(np.unique(rows, axis=0)) == len(rows) == pytest.approx(190, abs=20)
         weight = stack.sample.rows["weight"]
         assert (weight / weight.min()).sum() == pytest.approx(300)

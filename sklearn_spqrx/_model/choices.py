@@ -1,0 +1,38 @@
+"""What a fit has settled, and a bootstrap's resamples take as given."""
+
+import math
+from dataclasses import dataclass, field
+
+from ..distributions._numerics import Floats
+
+
+@dataclass(frozen=True)
+class Step:
+    """Networks at one ``position`` of the regularisation path, with their weight."""
+
+    position: int = 0
+    has_pieces: bool = False
+    emphasis: Floats | None = None  # a factor on the penalty of each column
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class TailEvidence:
+    """The candidates for p_a, with the chance of each and the posterior of its xi."""
+
+    levels: list[float]
+    chances: list[float]
+    xi_posteriors: list[Floats]  # see `_selection.shape.posterior_of_xi`
+    steepest: float = math.inf  # see `outputs.tempered`
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The answers of each stage."""
+
+    form: str | None  # of the location and scale
+    density: list[Step]
+    on_logs: bool = False
+    share: float = 1.0  # see `Link`
+    location_scale: list[Step] = field(default_factory=list)
+    tail: TailEvidence | None = None

@@ -1,0 +1,82 @@
+"""The whole fit of a density, stage by stage."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._additive.terms import Covariates
+from .._model.choices import Choices
+from .._training.settings import Sample, Trained
+from ..distributions._numerics import Floats
+from .bulk import fit_bulk
+from .location_scale import LocationScaleFit, fit_additive_stage, fit_networks
+from .path import Stack
+from .plan import Plan, Run
+from .tail import Blended, fit_tail
+
+
+@dataclass(frozen=True)
+class Stages:
+    """What the stages have fitted, under this plan."""
+
+    plan: Plan
+    location_scale: LocationScaleFit | None
+    density: Blended
+
+    @property
+    def _stacks(self) -> list[Stack]:
+        first = [self.location_scale.stack] if self.location_scale else []
+        return [*first, self.density.bulk.stack]
+
+    @property
+    def runs(self) -> list[Trained]:
+        """The runs of training that were kept."""
+        return [own.trained for stack in self._stacks for own in stack.candidates]
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """The epochs of each stage's run that has the most weight."""
+        runs = [own.candidates[own.weights.argmax()].trained for own in self._stacks]
+        return [epoch for run in runs for epoch in run.history]
+
+    @property
+    def choices(self) -> Choices:
+        first, (bulk, _, tail) = self.location_scale, self.density
+        if not first:
+            return Choices(None, bulk.stack.steps, tail=tail)
+        form, link = (
+            first.form if bulk.residuals.problem.placed else None,
+            first.record.link,
+        )
+        on_logs = link.origin is not None
+        return Choices(
+            form, bulk.stack.steps, on_logs, link.share, first.stack.steps, tail
+        )
+
+
+def fit_stages(
+    sample: Sample,
+    covariates: Covariates,
+    rounded: Floats | None,
+    plan: Plan,
+    run: Run,
+    given: Choices | None = None,
+) -> Stages:
+    """Fit y = m(x) + s(x) z. Each stage adds to the one before, and none goes back.
+
+    A bootstrap's resample is ``given`` the answers of the fit to all rows.
+    """
+    location_scale = None
+    if plan.forms != [None]:
+        origins = [None] if plan.origin is None else [None, plan.origin]
+        if given:
+            origins = [origins[-1 if given.on_logs else 0]]
+        # 1. An additive model of the location and log-scale of y, or of its log.
+        additive = fit_additive_stage(sample, covariates, plan, origins, run)
+        # 2. Networks for what its lines and levels leave, stacked with it.
+        location_scale = fit_networks(additive, given)
+    # 3. A spline for the density of z, and networks for how x reshapes it.
+    bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
+    # 4. The blend into a generalised Pareto tail.
+    return Stages(
+        plan, location_scale, fit_tail(bulk, plan, given.tail if given else None)
+    )
