@@ -44,12 +44,12 @@ def worth(options: argparse.Namespace) -> None:
     def values(part: str, figure: str) -> Any:
         return np.array([found[name, part][figure] for name in names])
 
+    def ratio(part: str, figure: str) -> str:
+        ratios = values(part, figure) / values("nothing", figure)
+        return f"{real_tables.clipped_mean(ratios):.3f}"
+
     rows = [
-        [part]
-        + [
-            f"{real_tables.clipped_mean(values(part, own) / values('nothing', own)):.3f}"
-            for own in ("bulk", "0.99", "seconds")
-        ]
+        [part, *(ratio(part, own) for own in ("bulk", "0.99", "seconds"))]
         + [np.sum(values(part, "excess") > 1)]
         for part in ["nothing", *OFF]
     ]

@@ -189,8 +189,12 @@ class AdditiveFit:
         """Return the fit to the other rows, which is a few steps from this one.
 
         Where rows are few beside the columns, they have a say in the penalties too.
+        With fewer rows than lines they decide them, so the fit begins anew.
         """
         likelihood = self.likelihood.without(is_left_out[self.rows])
+        covariates = self.regressions[0].matrix.covariates
+        if len(covariates.inputs) < len(covariates.lines) <= _MAX_LINES:
+            return _Search(covariates, likelihood, slice(None)).run()
         first, *scale = regressions = [copy(own) for own in self.regressions]
         fit = replace(self, likelihood=likelihood, regressions=regressions)
         n_rows, n_columns = first.matrix.columns.shape
@@ -203,6 +207,9 @@ class AdditiveFit:
         if scale:
             fit.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
             scale[0].step(fit.working(1), 0)
+            # The rows' weights so far came from scales that had seen the fold.
+            for _ in range(2 * bool(len(first.matrix.large))):
+                first.step(fit.working(0)._replace(dispersion=1.0), 0)
         return fit
 
     def without_each_fold(self, folds: Rows, count: int) -> list[list[Predictor]]:
@@ -241,11 +248,19 @@ class _Search:
             self.fit.regressions[1].add(smooth)
 
     def _ranked(self, some: list[int]) -> list[int]:
-        """Return those inputs that vary, the most correlated with y first."""
+        """Return those inputs that vary, the most correlated with y first.
+
+        With few rows for each, the first would owe their place to noise, and no fold
+        could show it. Only those then move up that stand out from the largest of as
+        many normal scores.
+        """
         x = self.covariates.inputs[:, some].astype(float)
         varies = np.ptp(x, axis=0) > 0
         x -= x.mean(axis=0)
-        strength = np.abs(self.score @ x) / (np.linalg.norm(x, axis=0) + 1e-300)
+        score = self.score - self.score.mean()
+        strength = np.abs(score @ x) / (np.linalg.norm(x, axis=0) + 1e-300)
+        if len(x) < _ROWS_PER_COLUMN * len(some):
+            strength[strength < score.std() * np.sqrt(2 * np.log(len(some)))] = 0.0
         return [some[i] for i in np.argsort(-strength, kind="stable") if varies[i]]
 
     def _axis(self, j: int) -> Axis:

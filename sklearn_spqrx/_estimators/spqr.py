@@ -8,14 +8,15 @@ from .spline import PUBLISHED, SplineRegressor
 class SPQRRegressor(SplineRegressor):
     """Conditional density regression with a spline whose weights a network gives.
 
-    y = m(x) + s(x) z, where z has the density sum_k w_k(x) M_k(z). That is zero outside
-    the knots, so use `SPQRxRegressor` for events beyond the training range.
+    y = m(x) + s(x) z, where m and s come from an additive model and from networks, and
+    z has the density sum_k w_k(x) M_k(z). That is zero outside the knots, so use
+    `SPQRxRegressor` for events beyond the training range.
 
     The parameters say what the data are. The other parameters shape the model and its
     training, and seldom need a change: "auto" is chosen from held-out rows or follows
     the number of rows, and any other value is honoured exactly. Only a run whose loss
-    is not finite halves its learning rate; and a quick first fit, which looks for
-    series and sites, has settings of its own.
+    is not finite halves its learning rate. Networks count as far as held-out rows
+    bear them out, which on a small table may be not at all.
 
     Parameters
     ----------
@@ -58,7 +59,8 @@ class SPQRRegressor(SplineRegressor):
         Threads for one fit. They train its candidates side by side, or with large
         batches share out the networks of one. It changes at most the rounding.
     random_state : int, RandomState, Generator or None, default=None
-        An integer makes the fit repeatable. None draws from NumPy's global generator.
+        Seeds the networks. An integer makes the fit repeatable, and None draws from
+        NumPy's global generator.
 
     Other Parameters
     ----------------
@@ -67,7 +69,8 @@ class SPQRRegressor(SplineRegressor):
     alpha : float or "auto", default="auto"
         Multiplies the priors of the "tuned" recipe. Larger is smoother in x. "auto"
         starts at 1, and tries 0.2 and 0.015 for as long as that helps. It then
-        tries a piecewise-linear embedding of each number, for steps and kinks.
+        tries a piecewise-linear embedding of each number, for steps and kinks, and
+        weighs all these networks on held-out rows.
     K : int or "auto", default="auto"
         Number of basis functions, from 3 to 1,000. "auto" is 35 at 1,000 rows,
         and at most 48.
@@ -99,8 +102,8 @@ class SPQRRegressor(SplineRegressor):
     patience : int or "auto", default="auto"
         Epochs without a better validation loss after which a run stops and its best
         parameters are restored. Gains below 0.001 (0.0001 if "published") do not
-        count. "auto" shrinks as epochs get longer, and runs out sooner while the loss
-        rises. For "published" it is 20, and 5 in pretraining.
+        count. "auto" shrinks as epochs get longer. For "published" it is 20, and 5 in
+        pretraining.
     validation_fraction : float, default=0.2
         Share of the rows, or of the groups, that each network holds out.
     device : str or torch.device, default="cpu"
@@ -128,7 +131,7 @@ class SPQRRegressor(SplineRegressor):
     knots_ : ndarray of shape (K - 1,)
         The knots of a typical row, ends included, in the units of y.
     history_ : list of dict
-        One entry per epoch of the runs that were kept: ``phase``, ``epoch``,
+        One entry per epoch of each stage's run with most weight: ``phase``, ``epoch``,
         ``train_loss``, ``valid_loss``, ``best`` and ``restarted``. Each phase's losses
         refer to its own standardised y.
     n_iter_ : int

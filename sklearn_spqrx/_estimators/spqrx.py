@@ -60,8 +60,8 @@ class SPQRxRegressor(SplineRegressor):
     Other Parameters
     ----------------
     p_a, p_b : float or "auto", default="auto"
-        Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" chooses
-        p_a from held-out rows, up to 0.98, and leaves a fifth as much probability
+        Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" averages
+        p_a by held-out rows, up to 0.98, and leaves a fifth as much probability
         above p_b as above p_a.
     c1, c2 : float, default=5
         Shapes of the blend's Beta ramp, above 3. A larger ``c1`` favours the bulk.

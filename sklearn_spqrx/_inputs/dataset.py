@@ -17,6 +17,7 @@ from .outliers import total_alerts
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
+from .ties import without_noise
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Dataset:
 
     def with_fixed_folds(self) -> "Dataset":
         """Return this with folds that follow y, and no seed."""
-        folds = Folds.by_rank(self.unit_y, self.folds.groups, self.folds.kind)
+        folds = Folds.by_rank(
+            without_noise(self.unit_y), self.folds.groups, self.folds.kind
+        )
         return replace(self, folds=folds)
 
 

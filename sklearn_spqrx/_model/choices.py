@@ -24,6 +24,7 @@ class TailEvidence:
     chances: list[float]
     xi_posteriors: list[Floats]  # see `_selection.shape.posterior_of_xi`
     steepest: float = math.inf  # see `outputs.tempered`
+    xi_varies: bool = False  # as an output of the networks
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,8 @@ class Placed(NamedTuple):
 
 def log_widening(variance: Any, log_scale: Floats) -> Floats:
     """Return how much the error in a row's level effects adds to its log-scale."""
-    return np.log1p(variance * np.exp(-2 * log_scale)) / 2
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(0.0, np.log(variance) - 2 * log_scale) / 2
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class LocationScale:
     spread: float
     networks: Stacked
     window: Window
-    most_widening: float  # by the error in level effects, of any training row
+    most_widening: float  # by the error in level effects, of all but a few rows
     summary: Summary
     link: Link
     ceiling: Ceiling = Ceiling()

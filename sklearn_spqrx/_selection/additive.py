@@ -19,6 +19,8 @@ from .._model.additive import Predictor, weighted_sum
 from .._model.location_scale import log_widening
 from ..distributions._numerics import Floats, Mask, Rows
 
+_TRIMMED = 3.0  # times the weight that 1% of the rows exceed
+_LARGEST_UNIT = 1e150  # whose square is finite
 _LEAST_REPLICATES = 10  # they estimate a variance to within half
 
 
@@ -85,7 +87,11 @@ def covariates_of(
 
 
 def relative_weights(weight: Floats) -> Floats:
-    """Return weights that sum to Kish's effective number of rows."""
+    """Return trimmed weights that sum to Kish's effective number of rows.
+
+    Untrimmed, one heavy row would make all others count as a handful.
+    """
+    weight = np.minimum(weight, _TRIMMED * np.quantile(weight, 0.99, method="lower"))
     return weight * (effective_rows(weight) / weight.sum())
 
 
@@ -122,11 +128,13 @@ class CrossFitted:
         own["weight"] = relative_weights(own["weight"])
         fit = fit_additive(covariates[used], StudentT(own))
 
+        squared_unit = min(unit, _LARGEST_UNIT) ** 2
+
         def in_units(predictors: list[Predictor]) -> list[Predictor]:
             location, log_scale = weighted_sum(predictors[:1], [unit]), predictors[1]
             # As much of a variance counts beside the squared scale of a Student-t.
             levels = [
-                replace(own, variances=own.variances * unit**2 * OF_LOCATION)
+                replace(own, variances=own.variances * squared_unit * OF_LOCATION)
                 for own in location.levels
             ]
             return [

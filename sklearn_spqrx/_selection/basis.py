@@ -16,6 +16,7 @@ from .plan import KnotPlan
 
 _ROWS_BEYOND = 4  # the levels that knots follow
 _CLOSEST = 1e-12  # of two knots, in interquartile ranges
+_RARELY = 300  # one new value in so many may lie beyond an end of the spline
 _DISTANCE = 0.6  # its part in the spacing, where probability and log-odds have 1 each
 
 
@@ -81,7 +82,9 @@ def beyond_largest(z: Floats, groups: Rows | None) -> float:
         tops = np.full(groups.max() + 1, -np.inf)
         np.maximum.at(tops, groups, z)
         tops = np.sort(tops[tops > -np.inf])
-    k = min(max(round(math.sqrt(len(tops)) / 4), 3), len(tops) - 1)
+    # About 1 / (n k) of new values pass the end, so few rows need a larger k.
+    k = max(round(math.sqrt(len(tops)) / 4), 3, min(_RARELY // len(z), len(z) // 3))
+    k = min(k, len(tops) - 1)
     least = 1e-9 * (ordered[-k - 1] - ordered[k]) if len(z) > 2 * k else 0.0
     return tops[-1] + max(tops[-1] - tops[-k - 1], least)
 

@@ -23,6 +23,8 @@ _LEAST_PLAIN_ROWS = 500
 # A location and scale that gain this much a row leave a noise that is twenty times
 # narrower than y, which a spline of y itself cannot resolve.
 _TOO_SHARP = 3.0
+# The standard errors by which it must lead, since it carries no trend on.
+_CLEAR_LEAD = 2.0
 # The penalty on a row's centre and spread as inputs, over that on a column. If anything
 # changes the density's shape, it is likely to be one of them.
 _OF_SUMMARY = 0.1
@@ -49,10 +51,10 @@ class Bulk:
     def diverged(self) -> bool:
         return any(own.trained.diverged for own in self.stack.candidates)
 
-    def held_out(self) -> HeldOut:
+    def held_out(self, tail: Tail | None = None) -> HeldOut:
         """Return the losses in terms of y, with the price of the networks."""
         rows, basis = self.stack.held_out_rows(), self.residuals.problem.basis
-        losses = self.residuals.losses(self.stack.outputs(rows), rows)
+        losses = self.residuals.losses(self.stack.outputs(rows), rows, tail)
         losses += price_of_networks(basis.effective_rows) * self.stack.weights.sum()
         return HeldOut.at(self.stack.sample, rows, losses)
 
@@ -97,8 +99,9 @@ class Trainer:
             weights = np.ones(1)
         if weights is None:
             tail = self.tail and replace(self.tail, xi_l1=0.0, validity_penalty=0.0)
-            # Networks that are the only way to learn from X pay no price.
-            has_price = self.plan.forms != [None]
+            # Networks that are the only way to learn from X, or that give xi,
+            # pay no price.
+            has_price = self.plan.forms != [None] and not self.shape.varies
             criterion = problem.criterion(tail)
             stack = Stack.of(sample, candidates, starts, criterion, None, has_price)
         else:
@@ -135,7 +138,7 @@ def fit_bulk(
     given: Choices | None,
     run: Run,
 ) -> Bulk:
-    """Fit the density of z, or that of y itself if it is a standard error better.
+    """Fit the density of z, or that of y itself if that is clearly better.
 
     Piles, heaps and second modes that stay where they are in y are blurred in z. The
     two splines have different knots, so this is one choice that cannot be averaged.
@@ -156,7 +159,7 @@ def fit_bulk(
         return trainer.stacked([trainer.path.train(Step(emphasis=emphasis))])
 
     best, *plain = run([partial(begin, own) for own in trainers])
-    if plain and plain[0].held_out().lead_over(best.held_out()) > 1:
+    if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         best = plain[0]
     if location_scale and best.gain < _STRONG_GAIN:
         return best

@@ -37,11 +37,18 @@ _SLIGHT_CHANGE = 0.5
 _MOST_GROWTH = 2.0
 # The shares of the range of y that a bulk has above all y, and above its median.
 _ROOM = 0.05, 0.25
+# Fewer rows than these cannot show a spread that is wider than all others, so they get
+# that of the next. They are at least and at most these shares of the rows.
+_WIDEST_ROWS, _WIDEST_SHARES = 35, (0.002, 0.1)
 _MEDIAN_OF_T4 = 0.741  # the median size of a Student-t(4) with scale 1
 _WINSORISED = 3.0  # spreads, up to which residuals count in `narrowing`
 # Rows crowd at a column's end if this share of them lies in this share of its range.
 _CROWD_ROWS, _CROWD_RANGE = 0.02, 0.1
 _MAX_ROWS = 100_000  # for quantiles of the rows' values
+
+
+def _level_of_widest(n_rows: int) -> float:
+    return 1 - float(np.clip(_WIDEST_ROWS / n_rows, *_WIDEST_SHARES))
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,8 @@ class Place:
     origin: float | None
     centre: Floats
     log_spread: Floats
+    widening: Floats  # the part of the log-spread that is due to errors of levels
+    excess: Floats  # ... and further widening, which only a few rows have
 
     def link(self, share: float = 1.0) -> Link:
         """Return the way to m and s."""
@@ -71,14 +80,21 @@ class Place:
                 log_spread.min() - log_spread
             )
             pivot = float(np.clip(weighted_quantiles(centre, weight, 0.5), *limits))
-        low, typical, high = np.quantile(log_spread, [0.002, 0.5, 0.998]).tolist()
+        levels = [_WIDEST_SHARES[0], 0.5, _level_of_widest(len(used))]
+        low, typical, high = np.quantile(log_spread, levels).tolist()
+        # The levels of a new row rest on more rows than those of any fold.
+        low -= float(np.median(self.widening))
         pivot = None if "both" in self.plan.forms else pivot
         return Link(
             self.origin, pivot, limits, (low, high), typical, share, float(highest)
         )
 
+    def loc_and_scale(self, link: Link) -> tuple[Floats, Floats]:
+        loc, scale = link.place(self.centre, self.log_spread)
+        return loc, scale * np.exp(self.excess) if link.pivot is None else scale
+
     def losses(self, share: float) -> HeldOut:
-        place = self.link(share).place(self.centre, self.log_spread)
+        place = self.loc_and_scale(self.link(share))
         return marginal_losses(self.sample, self.plan, *place)
 
     def shares(self) -> list[float]:
@@ -95,7 +111,6 @@ class AdditiveStage:
 
     model: CrossFitted
     place: Place
-    widening: Floats
 
     @classmethod
     def of(
@@ -108,8 +123,9 @@ class AdditiveStage:
         centre += (
             RESOLUTION * model.unit * np.random.default_rng(0).normal(size=len(rows))
         )
-        place = Place(sample, plan, origin, centre, log_scale + widening)
-        return cls(model, place, widening)
+        usual = np.minimum(widening, np.quantile(widening, _level_of_widest(len(rows))))
+        spreads = log_scale + usual, usual, widening - usual
+        return cls(model, Place(sample, plan, origin, centre, *spreads))
 
     def loss(self) -> float:
         return min(self.place.losses(share).mean for share in self.place.shares())
@@ -291,11 +307,11 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
     errors = np.abs(target_of(rows[used]).nearest() - base[used])
     spread = max(float(np.median(errors)) / _MEDIAN_OF_T4, RESOLUTION * model.unit)
     rows = standardised(rows, base, spread)
-    rows["stretch"] = additive.widening
+    rows["stretch"] = first.widening + first.excess
     rival = np.column_stack(
         [
             (first.centre - base) / spread,
-            first.log_spread - additive.widening - np.log(spread),
+            first.log_spread - first.widening - np.log(spread),
         ]
     )
     own_folds = sample.own_folds(plan.path[0])
@@ -318,7 +334,7 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
     place = replace(
         first,
         centre=base + spread * shift,
-        log_spread=np.log(spread) + additive.widening + stretch,
+        log_spread=np.log(spread) + first.widening + stretch,
     )
 
     shares = [given.share] if given else place.shares()
@@ -326,13 +342,13 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
         weights = soft_one_standard_error_rule([place.losses(own) for own in shares])
         shares = [float(weights @ shares)]
     link, (summary, sample) = place.link(shares[0]), _with_summary(place, model)
-    every, placed = model.covariates.inputs, link.place(place.centre, place.log_spread)
+    every, placed = model.covariates.inputs, place.loc_and_scale(link)
     record = LocationScale(
         location=model.whole[0],
         log_scale=model.whole[1],
         base=model.whole[0],
         window=Window.of(every),
-        most_widening=float(additive.widening.max()),
+        most_widening=float(first.widening.max()),
         spread=spread,
         networks=stack.export(),
         link=link,

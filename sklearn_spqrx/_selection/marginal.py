@@ -20,7 +20,7 @@ from .evidence import HeldOut, soft_one_standard_error_rule
 _BINS_PER_INTERVAL = 3
 _STRENGTHS = 4.0 ** np.arange(6)
 _FREEDOM = 4.0  # of the Student-t prior on each bend, which yields to a true edge
-_PSEUDO_COUNT = 0.1  # keeps every basis function alive
+_PSEUDO_COUNT = 0.04  # keeps every basis function alive
 
 
 def _binned(
@@ -36,12 +36,20 @@ def _binned(
     return masses, (np.cumsum(occurs) - 1)[keys]
 
 
-def _bends(knots: Floats) -> Floats:
-    """Return the matrix of second differences, on a scale that flattens power tails."""
+def _bends(knots: Floats, shares: Floats) -> Floats:
+    """Return the matrix of second differences, on a scale that flattens power tails.
+
+    A parabola on that scale has no penalty, as in Silverman's (1982) estimator. Else a
+    few rows would be smoothed into a density with far too heavy tails.
+    """
     padded = np.pad(knots, 1, mode="edge")
-    steps = np.maximum(np.diff(np.arcsinh((padded[1:] + padded[:-1]) / 2)), 1e-300)
+    places = np.arcsinh((padded[1:] + padded[:-1]) / 2)
+    steps = np.maximum(np.diff(places), 1e-300)
     slopes = np.diff(np.eye(len(knots) + 1), axis=0) / steps[:, None]
-    return np.diff(slopes, axis=0) * (2 / (1 / steps[1:] + 1 / steps[:-1]))[:, None]
+    bends = np.diff(slopes, axis=0) * (2 / (1 / steps[1:] + 1 / steps[:-1]))[:, None]
+    bends *= np.sqrt(shares)[:, None]
+    free = bends @ places**2
+    return bends - np.outer(free, free @ bends) / (free @ free + 1e-300)
 
 
 @dataclass(frozen=True)
@@ -121,10 +129,11 @@ def marginal_mixtures(
     pseudo = np.full((folds.count, K), _PSEUDO_COUNT * n / effective_rows(weight))
     rough = counts @ (found / found.sum(axis=1, keepdims=True)) + 5 * pseudo
     # Each bend counts with its share of the rows, or the tails would be forced flat.
+    bends = _bends(knots, K * rough.sum(axis=0)[1:-1] / rough.sum())
     posterior = _Posterior(
         np.vstack([found, np.eye(K), possible, np.ones(K)]),
         np.hstack([counts, pseudo, -totals, -K * pseudo[:, :1]]),
-        _bends(knots) * np.sqrt(K * rough.sum(axis=0)[1:-1] / rough.sum())[:, None],
+        bends,
         np.log(basis_widths(knots)),
     )
     # From rough to smooth, so that a true edge is there before the penalty bites.

@@ -30,6 +30,7 @@ from .monotone_axis import MonotoneAxis
 from .plan import Plan, Run
 
 _CLEAR = 4.0  # standard errors, by which data contradict a constraint
+_RIPPLE = 0.2  # of its range, by which a smooth curve falls beside a sharp step (Gibbs)
 _OFF_BY_FACTOR = 1.5  # in a spread or in odds; less is no news
 _LEAST_ROWS = 30  # that can contradict a constraint
 _MOST_KNOTS, _MOST_KNOTS_IN_ALL = 48, 240  # of one column, and of all
@@ -280,8 +281,11 @@ def _goes_against(
     matrix: ModelMatrix, free: Posterior, j: int, axis: MonotoneAxis
 ) -> bool:
     """Tell by a Wald test whether a free curve clearly is not monotone."""
-    rises = axis.sign * np.diff(matrix.heights(j, axis.knots), axis=0)
-    return bool(np.linalg.norm(free.projection(rises)) > _CLEAR)
+    heights = axis.sign * matrix.heights(j, axis.knots)
+    effect = heights @ free.mode
+    if np.max(np.maximum.accumulate(effect) - effect) <= _RIPPLE * np.ptp(effect):
+        return False
+    return bool(np.linalg.norm(free.projection(np.diff(heights, axis=0))) > _CLEAR)
 
 
 def _follows(matrix: ModelMatrix, free: Posterior, j: int) -> bool:

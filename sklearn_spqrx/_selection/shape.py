@@ -57,11 +57,11 @@ PRIOR_OF_LOGS = Prior(0.0, 0.1, 2.0)
 
 
 def level_xi(
-    criterion: DensityLoss, raw: Floats, rows: Records, prior: Prior
+    criterion: DensityLoss, raw: Floats, rows: Records, folds: Folds, prior: Prior
 ) -> Floats:
     """Shift each raw xi, in place, by the constant that suits the rest best.
 
-    Returns the shifts.
+    Rows of a group that agree about xi count as fewer. Returns the shifts.
     """
     outputs, tail = criterion.outputs, criterion.tail
     low, high = xi_range = outputs.xi_range
@@ -71,13 +71,17 @@ def level_xi(
         level = raw[:, column].mean()
         apart = raw[:, column] - level
         raw[:, column] = apart + (0.0 if abs(level) > 0.5 else 1.0)
-        speak = criterion.of_rows(raw, rows) != losses
-        own = raw[speak], rows[speak], apart[speak]
+        change = np.nan_to_num(criterion.of_rows(raw, rows) - losses)
+        speak, share = change != 0, 1.0
+        if speak.any():
+            weight, signs = rows["weight"][speak], np.sign(change[speak])
+            share = folds[speak].effective_rows(signs, weight) / weight.sum()
+        own = raw[speak], rows[speak], apart[speak], share
 
         def cost(xi: float, own: tuple = own, column: int = column) -> float:
-            raw, rows, apart = own
+            raw, rows, apart, share = own
             raw[:, column] = apart + raw_from_xi(xi, xi_range)
-            loss = criterion.of_rows(raw, rows) @ rows["weight"]
+            loss = share * criterion.of_rows(raw, rows) @ rows["weight"]
             return np.nan_to_num(loss, nan=1e300) + prior.cost(xi) + l1 * abs(xi)
 
         # The cost is flat far from its least value: find the valley first.
@@ -179,7 +183,7 @@ class Slopes(NamedTuple):
 
         It fades to 0 where a slope is no likelier than none.
         """
-        excess = max(np.tanh(self.evidence / 2), 0.0)
+        excess = special.expit(self.evidence) * np.clip(2 * self.evidence, 0, 1)
         return special.softmax(self.log_odds) * self.means * excess
 
     def draw(self, rng: np.random.Generator) -> Floats:

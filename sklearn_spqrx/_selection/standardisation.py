@@ -9,7 +9,7 @@ from .._inputs.rows import is_continuous, standardised
 from .._inputs.summaries import some_rows
 from .._model.outputs import Outputs
 from .._training.density import DensityProblem
-from .._training.settings import Sample
+from .._training.settings import Sample, Tail
 from ..distributions._numerics import Floats, Rows
 from .basis import fit_basis
 from .evidence import HeldOut
@@ -52,11 +52,11 @@ class Residuals:
         problem = DensityProblem(sample, basis, outputs, plan.xi_inputs, bool(place))
         return cls(problem, loc, scale)
 
-    def losses(self, raw: Floats, rows: Rows) -> Floats:
+    def losses(self, raw: Floats, rows: Rows, tail: Tail | None = None) -> Floats:
         """Return the losses of these outputs as those of y, which all forms share."""
         own = self.problem.sample.rows[rows]
         jacobian = np.log(self.scale[rows] * self.problem.basis.scale)
-        losses = self.problem.criterion(None).of_rows(raw, own)
+        losses = self.problem.criterion(tail).of_rows(raw, own)
         return losses + np.where(own["low"] == own["high"], jacobian, 0.0)
 
     def marginal(self) -> HeldOut:

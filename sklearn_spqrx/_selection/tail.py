@@ -29,8 +29,9 @@ from .shape import (
 )
 
 _MAX_ROWS = 100_000  # on which the tail is fitted
-# Density networks that gain this much a row have found that x reshapes the density.
-_RESHAPED = 0.04
+# Between these gains a row, the density's networks go from having found nothing to
+# having found that x reshapes the density. The highest level then has so much say.
+_RESHAPED, _SAY_OF_HIGHEST = (0.01, 0.04), 0.6
 # The log of a Pareto tail is exponential only far out, so under a log this level leads.
 _LEVEL_OF_LOGS = 0.9
 # Under a log, a row's Pareto index follows the width of its bulk. This share of the
@@ -136,9 +137,9 @@ class Tails:
             xi = xi_from_raw(raw_xi, self.plan.xi_range)
             posterior = np.column_stack([xi, *np.full((2, len(xi)), prior.spread)])
             if len(rows):
-                shifts = level_xi(criterion, raw, rows, prior)
-                losses[places] = criterion.of_rows(raw, rows) - plain
                 folds = sample.folds[index[places]]
+                shifts = level_xi(criterion, raw, rows, folds, prior)
+                losses[places] = criterion.of_rows(raw, rows) - plain
                 posterior = posterior_of_xi(criterion, raw, rows, folds, prior)
                 # A bulk that was trained with its only tail goes on from its own xi.
                 own = raw[0, problem.outputs.xi].copy()
@@ -157,8 +158,7 @@ class Tails:
         """Average the levels that the data do not reject, on the scale of log-odds.
 
         The lowest leaves most rows for xi, so it leads. But the more x reshapes the
-        density, the more one GP serves only at the top: the highest then has up to
-        half of the say.
+        density, the more one GP serves only at the top: the highest then gets a say.
         """
 
         def mean(ordered: list[Threshold]) -> float:
@@ -170,7 +170,7 @@ class Tails:
                 sorted(thresholds, key=lambda x: abs(x.level - _LEVEL_OF_LOGS))
             )
         else:
-            high = np.clip(self.bulk.gain / _RESHAPED - 0.5, 0, 1) / 2
+            high = np.interp(self.bulk.gain, _RESHAPED, [0, _SAY_OF_HIGHEST])
             found = (1 - high) * mean(thresholds) + high * mean(thresholds[::-1])
         ends = thresholds[0].level, thresholds[-1].level
         return float(np.clip(np.round(special.expit(found), 3), *ends))
@@ -189,30 +189,63 @@ class Tails:
         cost = (capped.held_out.losses - free.held_out.losses) @ free.held_out.weight
         return capped if cost < LEAST_TOTAL else free
 
-    def evidence(self, thresholds: list[Threshold], tail: Tail) -> TailEvidence:
+    def evidence(self, thresholds: list[Threshold], bulk: Bulk) -> TailEvidence:
         """Return what resamples draw from.
 
         A level's chance is that of its beating the best one on other rows.
         """
+        assert bulk.tail
         best = min(thresholds, key=lambda own: own.held_out.mean).held_out
         chances = np.array([own.held_out.chance_to_beat(best) for own in thresholds])
         return TailEvidence(
             [own.level for own in thresholds],
             (chances / chances.sum()).tolist(),
             [own.posterior for own in thresholds],
-            tail.steepest,
+            bulk.tail.steepest,
+            bulk.shape.varies,
         )
 
+    def slopes(self, bulk: Bulk, lowest_xi: Floats) -> list[Slopes]:
+        """Return the posterior of a slope of xi; it shows best at the lowest level."""
+        problem, (index, raw) = bulk.residuals.problem, _rows_and_outputs(bulk)
+        own = raw[:, problem.outputs.xi]
+        own += [raw_from_xi(xi, self.plan.xi_range) for xi in lowest_xi] - own.mean(
+            axis=0
+        )
+        return _slopes(problem, self.plan.tails[0], index, raw)
 
-def _trained_on(
-    bulk: Bulk, plan: Plan, tail: Tail, start: Floats, weighs: bool
-) -> Bulk:
-    """Go on training the bulk's networks, now with this tail."""
-    if plan.chooses_tail:
-        plan = replace(plan, path=[own.for_tail(plan.xi_varies) for own in plan.path])
-    trainer = Trainer(bulk.residuals, plan, Shape(start, plan.xi_varies), tail)
-    found = [trainer.path.train(*own) for own in bulk.stack.candidates]
-    return trainer.stacked(found, None if weighs else bulk.stack.weights)
+    def trained(self, tail: Tail, shape: Shape, weighs: bool = True) -> Bulk:
+        """Go on training the bulk's networks, now with this tail."""
+        plan, stack = self.plan, self.bulk.stack
+        if plan.chooses_tail:
+            plan = replace(plan, path=[own.for_tail(shape.varies) for own in plan.path])
+        trainer = Trainer(self.bulk.residuals, plan, shape, tail)
+        found = [trainer.path.train(*own) for own in stack.candidates]
+        return trainer.stacked(found, None if weighs else stack.weights)
+
+    def best(self, thresholds: list[Threshold]) -> Bulk:
+        """Train at the mean level, and at the lowest too if xi follows x.
+
+        One xi for rows that need several misfits most at the lowest level, so that
+        level gets a second chance, with xi as an output of the networks.
+        """
+        plan, lowest = self.plan, thresholds[0]
+        (chosen,) = self.thresholds([self.at_level(self.mean_level(thresholds))])
+        chosen = self.capped(chosen) if plan.on_logs else chosen
+        first = self.trained(chosen.tail, Shape(chosen.raw_xi, plan.xi_varies))
+        if plan.xi_may_slope:
+            slopes = self.slopes(self.bulk, lowest.posterior[:, 0])
+            has_chance = max(own.evidence for own in slopes) > 0
+        else:
+            has_chance = plan.xi_varies and chosen.level > lowest.level
+        if not has_chance or first.diverged:
+            return first
+        tail = replace(lowest.tail, steepest=chosen.tail.steepest)
+        second = self.trained(tail, Shape(lowest.raw_xi, varies=True))
+        if second.diverged:
+            return first
+        lead = first.held_out(first.tail).lead_over(second.held_out(tail))
+        return second if (lead < 1 if plan.xi_varies else lead < -1) else first
 
 
 def fit_tail(bulk: Bulk, plan: Plan, given: TailEvidence | None) -> Blended:
@@ -223,7 +256,8 @@ def fit_tail(bulk: Bulk, plan: Plan, given: TailEvidence | None) -> Blended:
     """
     if not plan.chooses_tail or bulk.diverged:
         if plan.tails and not (bulk.tail or bulk.diverged):
-            bulk = _trained_on(bulk, plan, plan.tails[0], bulk.shape.start, False)
+            shape = Shape(bulk.shape.start, plan.xi_varies)
+            bulk = Tails(bulk, plan, Prior()).trained(plan.tails[0], shape, False)
         return Blended(bulk, bulk.stack.export())
 
     tails, problem = Tails.of(bulk, plan), bulk.residuals.problem
@@ -232,30 +266,25 @@ def fit_tail(bulk: Bulk, plan: Plan, given: TailEvidence | None) -> Blended:
         i, evidence = rng.choice(len(given.levels), p=given.chances), given
         lowest, highest = (plan.tails[k].blend.p_a for k in (0, -1))
         tail = tails.at_level(min(max(given.levels[i], lowest), highest))
-        tail = replace(tail, steepest=given.steepest)
         raw_xi = draw_xi(given.xi_posteriors[i], plan.xi_range, rng)
-        start = bulk.shape.start if bulk.tail else raw_xi
+        shape = Shape(bulk.shape.start if bulk.tail else raw_xi, given.xi_varies)
+        bulk = tails.trained(replace(tail, steepest=given.steepest), shape, False)
     else:
         thresholds = tails.thresholds(plan.tails)
-        (chosen,) = tails.thresholds([tails.at_level(tails.mean_level(thresholds))])
-        tail, start, *_ = tails.capped(chosen) if plan.on_logs else chosen
-        evidence = tails.evidence(thresholds, tail)
-    bulk = _trained_on(bulk, plan, tail, start, weighs=not given)
+        bulk = tails.best(thresholds)
+        evidence = tails.evidence(thresholds, bulk)
     if bulk.diverged:
         return Blended(bulk, bulk.stack.export())
 
     xi, (index, raw) = problem.outputs.xi, _rows_and_outputs(bulk)
     slopes = np.zeros((plan.n_tails, problem.sample.inputs.shape[1]))
-    if plan.xi_may_slope:  # which shows best at the lowest level, with that level's xi
-        at_lowest = raw.copy()
-        lowest_xi = evidence.xi_posteriors[0][:, 0]
-        at_lowest[:, xi] = [raw_from_xi(own, plan.xi_range) for own in lowest_xi]
-        found = _slopes(problem, plan.tails[0], index, at_lowest)
+    if plan.xi_may_slope:
+        found = tails.slopes(bulk, evidence.xi_posteriors[0][:, 0])
         slopes[:] = [own.draw(rng) if given else own.estimate() for own in found]
         raw[:, xi] += problem.sample.inputs[index] @ slopes.T
     if given:
         shifts = raw_xi - raw[:, xi].mean(axis=0)
     else:
-        rows = problem.sample.rows[index]
-        shifts = level_xi(problem.criterion(tail), raw, rows, tails.prior)
+        rows, folds = problem.sample.rows[index], problem.sample.folds[index]
+        shifts = level_xi(problem.criterion(bulk.tail), raw, rows, folds, tails.prior)
     return Blended(bulk, bulk.stack.export().with_last_moved(shifts, slopes), evidence)

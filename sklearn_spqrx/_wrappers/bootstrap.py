@@ -119,7 +119,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
 
         With ``groups``, whole groups are resampled. They also reach the estimator's
         validation splits, and the splitter of a search. Without them, a row is
-        resampled with its copies, and a series in runs of time.
+        resampled with its copies, and a series in blocks of time.
         """
         self._forget()
         n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)

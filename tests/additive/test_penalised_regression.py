@@ -17,13 +17,12 @@ from sklearn_spqrx._additive.regression import (
 )
 from sklearn_spqrx._additive.terms import Category, Covariates, ModelMatrix
 
-INFLATION = "_EDF_INFLATION" if hasattr(regression, "_EDF_INFLATION") else "_GAMMA"
-
 
 @pytest.fixture
 def plain_reml(monkeypatch):
     """Without the inflation, a kind with a single term follows plain REML."""
-    monkeypatch.setattr(regression, INFLATION, 1.0)
+    monkeypatch.setattr(regression, "_EDF_INFLATION", 1.0)
+    monkeypatch.setattr(regression, "_FEW_ROWS", 0)
 
 
 @dataclass
@@ -160,7 +159,8 @@ def test_leverage_with_two_categories_is_near_that_of_the_hat_matrix():
 def test_weak_terms_of_a_kind_shrink_together_and_a_strong_one_escapes():
     """Unpooled, the variances would be the squares over the edf: 0, 0.01 and 1."""
     penalties = Penalties(np.arange(3), np.array(["line"] * 3), np.full(3, 0.1))
-    none, weak, strong = penalties.updated(np.array([0, 0.01, 1]), np.ones(3)).variances
+    updated = penalties.updated(np.array([0, 0.01, 1]), np.ones(3), 1000)
+    none, weak, strong = updated.variances
     assert 0.01 < none < weak < strong < 1
 
 

@@ -43,8 +43,9 @@ def test_estimator_checks(estimator, check):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_grid_search_scores_are_finite_and_every_parameter_matters(small):
+    """Beside an additive model, networks would get no weight on so few rows."""
     grid = {f"spqrxregressor__{name}": values for name, values in GRID.items()}
-    pipeline = make_pipeline(StandardScaler(), quick(max_epochs=5))
+    pipeline = make_pipeline(StandardScaler(), quick(max_epochs=5, location_scale=None))
     search = GridSearchCV(pipeline, grid, cv=2, n_jobs=2, error_score="raise").fit(
         *small
     )

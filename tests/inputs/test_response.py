@@ -1,5 +1,7 @@
 """What y is: equal values, piles, bounds, its sign, and rows that do not belong."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import public_data
@@ -18,6 +20,7 @@ from sklearn_spqrx import (
     censored_target,
     metrics,
 )
+from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._inputs.ties import spread_ties, without_noise
 
 
@@ -58,19 +61,25 @@ CHANGES = {
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from([0, 1000]), st.sampled_from([1, 9]))
-def test_harmless_changes_move_a_fit_no_more_than_a_new_seed(seed, offset, digits):
+def test_harmless_changes_move_a_fit_no_more_than_new_folds(seed, offset, digits):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame(rng.random((300, 2)), columns=["a", "b"])
     y = np.round(offset + 0.1 + (1 + 2 * X.a) * rng.gamma(3, size=300), digits)
 
-    def quantiles(X, y, params, seed=0):
-        model = quick(n_networks=2, random_state=seed, **params)
+    def quantiles(X, y, params):
+        model = quick(n_networks=2, **params)
         return model.fit(X, y).predict(X, [0.05, 0.5, 0.95, 0.995])
 
+    def with_folds(seed):
+        """No seed moves the folds, so they are drawn here as a seed would draw them."""
+        drawn = Folds.by_rank(np.random.default_rng(seed).random(300), None)
+        with patch.object(Folds, "by_rank", lambda *_: drawn):
+            return quantiles(X, y, {"random_state": seed})
+
     usual = quantiles(X, y, {})
-    by_seed = max(np.abs(quantiles(X, y, {}, i) - usual).mean() for i in (1, 2, 3))
+    by_folds = max(np.abs(with_folds(i) - usual).mean() for i in (1, 2, 3))
     for name, change in CHANGES.items():
-        assert np.abs(quantiles(*change(X, y, rng)) - usual).mean() <= by_seed, name
+        assert np.abs(quantiles(*change(X, y, rng)) - usual).mean() <= by_folds, name
 
 
 def test_a_far_bound_only_cuts():

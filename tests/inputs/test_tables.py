@@ -183,7 +183,7 @@ def test_effects_speak_of_the_users_columns(table, model, convert):
 
 def test_tail_features_take_all_inputs_of_a_column(table, runs):
     X, y, _ = table
-    model = quick(tail_features=["soil", "day"]).fit(X, y)
+    quick(tail_features=["soil", "day"]).fit(X, y)
     (_, own) = runs[-1].module_.layouts
     assert len(own.inputs) == 3 + 1 + 6  # levels, the time, and its harmonics
 

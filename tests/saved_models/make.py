@@ -43,7 +43,7 @@ stairs = np.round(X * [9, 0]), y * np.exp(2 * (np.round(X[:, 0] * 9) % 2))
 models["pieces"] = SPQRxRegressor(K=8, location_scale=None, **tiny | {"patience": 20})
 assert models["pieces"].fit(*stairs).model_.choices.density[-1].has_pieces
 twisted = y * np.exp(3 * np.sin(9 * X[:, 0] * np.tanh(X[:, 1])))
-models["stacked"] = SPQRxRegressor(K=8, location_scale="both", random_state=0)
+models["stacked"] = SPQRxRegressor(K=8, location_scale="both", n_h=8, random_state=0)
 assert models["stacked"].fit(X, twisted).model_.placement.location.surfaces
 for form in ("scale", "both"):
     models[form] = SPQRxRegressor(K=8, location_scale=form, **tiny).fit(X, y)

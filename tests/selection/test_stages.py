@@ -20,7 +20,8 @@ from sklearn_spqrx._selection.location_scale import narrowing
 from sklearn_spqrx._training.losses import StudentLoss
 
 
-def test_n_jobs_trains_candidates_in_other_threads(small, runs):
+def test_n_jobs_trains_candidates_in_other_threads(runs):
+    small = sharp(600)
     here, expected = threading.get_ident(), quick().fit(*small).predict(small[0])
     assert {net.thread for net in runs} == {here}
     assert_array_equal(quick(n_jobs=2).fit(*small).predict(small[0]), expected)
@@ -131,7 +132,7 @@ def twisted(n, seed=0):
 
 
 def test_networks_learn_what_the_additive_model_cannot(runs):
-    (X, y, _), (new, _, truth) = twisted(700), twisted(1000, seed=1)
+    (X, y, _), (new, _, truth) = twisted(1100), twisted(1000, seed=1)
     model = SPQRRegressor(location_scale="both", random_state=0)
     boot = BootstrapRegressor(model, n_resamples=2, random_state=0).fit(X, y)
     steps = boot.estimator_.model_.choices.location_scale

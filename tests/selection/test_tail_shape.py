@@ -33,7 +33,7 @@ def test_under_a_log_steep_pareto_tails_stay_whole():
 @pytest.mark.parametrize("noise", [stats.lomax(2.5), stats.burr12(2, 1.5)])
 def test_relatives_of_pareto_under_a_log(noise):
     ratios = []
-    for seed in range(3):
+    for seed in range(7):  # single samples run from 0.6 to 2
         rng = np.random.default_rng(seed)
         X = rng.random((5000, 1))
         y = (1 + X[:, 0]) * noise.rvs(5000, random_state=rng)
@@ -44,7 +44,7 @@ def test_relatives_of_pareto_under_a_log(noise):
 
 @pytest.mark.slow
 def test_xi_gets_the_slope_that_the_data_show():
-    X = np.random.default_rng(0).random((4000, 4))
+    X = np.random.default_rng(0).random((12_000, 4))
     y = stats.genpareto(0.4 * X[:, 2]).rvs(random_state=0)
     xi = SPQRxRegressor(random_state=0).fit(X, y).predict_distribution(X).xi
     assert np.polyfit(X[:, 2], xi, 1)[0] == pytest.approx(0.4, abs=0.2)
