@@ -23,7 +23,7 @@ OFF: dict[str, tuple[Any, dict[str, Any]]] = {
     "networks": (path, {"stacking": lambda *given: np.zeros(len(given[2]))}),
     "weaker priors and pieces": (path.Path, {"follow": lambda self, first: [first]}),
     "spline of y itself": (bulk, {"_LEAST_PLAIN_ROWS": np.inf}),
-    "ceiling": (location_scale, {"_ceiling": lambda *given: Ceiling()}),
+    "ceiling": (location_scale, {"ceiling_of": lambda *given: Ceiling()}),
 }
 
 

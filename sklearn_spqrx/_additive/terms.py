@@ -25,7 +25,7 @@ class Category(NamedTuple):
     size: int
 
 
-class Monotone(NamedTuple):
+class SignConstraint(NamedTuple):
     """The direction of an input's effect, and the knots of its broken line."""
 
     sign: int
@@ -46,7 +46,7 @@ class Covariates:
     curves: list[int] = field(default_factory=list)
     surfaces: list[int] = field(default_factory=list)
     categories: list[Category] = field(default_factory=list)
-    monotone: dict[int, Monotone] = field(default_factory=dict)
+    monotone: dict[int, SignConstraint] = field(default_factory=dict)
     location_only: Collection[int] = ()  # of the lines
 
     def __getitem__(self, rows: Any) -> "Covariates":

@@ -1,4 +1,4 @@
-"""The first two stages: an additive model of m and s, and networks beside it."""
+"""The second stage: networks for m and s, which are stacked with the additive model."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,24 +7,21 @@ from typing import Any
 import numpy as np
 
 from .._additive.likelihoods import RESOLUTION
-from .._additive.terms import Covariates
-from .._inputs.encoding import Inputs
 from .._inputs.folds import is_confined
 from .._inputs.rows import is_continuous, logs_of, standardised, target_of
-from .._inputs.summaries import some_rows, weighted_quantiles
+from .._inputs.summaries import some_rows
 from .._model.additive import weighted_sum
 from .._model.choices import Choices, Step
-from .._model.location_scale import Ceiling, Link, LocationScale, Summary, Window
+from .._model.location_scale import LocationScale, Summary, Window
 from .._training.centre_and_spread import fit_centre_and_spread
 from .._training.losses import StudentLoss
 from .._training.settings import Sample
 from ..distributions._numerics import Floats, Mask, Rows
 from .additive import CrossFitted, of_numbers
-from .basis import beyond_largest
-from .evidence import HeldOut, soft_one_standard_error_rule
+from .additive_stage import AdditiveStage
+from .evidence import soft_one_standard_error_rule
 from .path import Path, Stack
-from .plan import Plan, Run
-from .standardisation import marginal_losses
+from .placement import Placement, ceiling_of, reach_of
 
 # An error of this share of y's standard deviation is negligible, and ends the training.
 _NEGLIGIBLE = 0.002
@@ -33,117 +30,11 @@ _COMMON_LEVEL = 20
 # A summary is scaled by its spread and by this change, in the noise's scale and on the
 # log scale. One that hardly varies is then not blown up.
 _SLIGHT_CHANGE = 0.5
-# Within the training range, a median is at most so many times the largest y.
-_MOST_GROWTH = 2.0
-# The shares of the range of y that a bulk has above all y, and above its median.
-_ROOM = 0.05, 0.25
-# Fewer rows than these cannot show a spread that is wider than all others, so they get
-# that of the next. They are at least and at most these shares of the rows.
-_WIDEST_ROWS, _WIDEST_SHARES = 35, (0.002, 0.1)
 _MEDIAN_OF_T4 = 0.741  # the median size of a Student-t(4) with scale 1
 _WINSORISED = 3.0  # spreads, up to which residuals count in `narrowing`
-# Rows crowd at a column's end if this share of them lies in this share of its range.
-_CROWD_ROWS, _CROWD_RANGE = 0.02, 0.1
-_MAX_ROWS = 100_000  # for quantiles of the rows' values
 
 
-def _level_of_widest(n_rows: int) -> float:
-    return 1 - float(np.clip(_WIDEST_ROWS / n_rows, *_WIDEST_SHARES))
-
-
-@dataclass(frozen=True)
-class Place:
-    """Each row's centre and log-spread out of fold, of y or of log(y - origin)."""
-
-    sample: Sample
-    plan: Plan
-    origin: float | None
-    centre: Floats
-    log_spread: Floats
-    widening: Floats  # the part of the log-spread that is due to errors of levels
-    excess: Floats  # ... and further widening, which only a few rows have
-
-    def link(self, share: float = 1.0) -> Link:
-        """Return the way to m and s."""
-        used = np.flatnonzero(is_continuous(self.sample.rows))
-        used = used[some_rows(len(used), _MAX_ROWS)]
-        centre, log_spread = self.centre[used], self.log_spread[used]
-        pivot, limits, highest = self.origin, self.plan.bounds, np.inf
-        if self.origin is not None:
-            reach, most = np.ptp(centre), np.log(limits[1] - self.origin)
-            limits = float(centre.min() - reach), float(min(centre.max() + reach, most))
-            highest = np.log(
-                _MOST_GROWTH * (self.sample.rows["high"].max() - self.origin)
-            )
-        else:
-            weight = self.sample.rows["weight"][used] * np.exp(
-                log_spread.min() - log_spread
-            )
-            pivot = float(np.clip(weighted_quantiles(centre, weight, 0.5), *limits))
-        levels = [_WIDEST_SHARES[0], 0.5, _level_of_widest(len(used))]
-        low, typical, high = np.quantile(log_spread, levels).tolist()
-        # The levels of a new row rest on more rows than those of any fold.
-        low -= float(np.median(self.widening))
-        pivot = None if "both" in self.plan.forms else pivot
-        return Link(
-            self.origin, pivot, limits, (low, high), typical, share, float(highest)
-        )
-
-    def loc_and_scale(self, link: Link) -> tuple[Floats, Floats]:
-        loc, scale = link.place(self.centre, self.log_spread)
-        return loc, scale * np.exp(self.excess) if link.pivot is None else scale
-
-    def losses(self, share: float) -> HeldOut:
-        place = self.loc_and_scale(self.link(share))
-        return marginal_losses(self.sample, self.plan, *place)
-
-    def shares(self) -> list[float]:
-        """Return how much of the log-spread may count, from the plainest form on.
-
-        Under a log, none of it is the form "scale": y is a multiple of one variable.
-        """
-        return [0.0, 1.0] if {"scale", "both"} <= {*self.plan.forms} else [1.0]
-
-
-@dataclass(frozen=True)
-class AdditiveStage:
-    """The additive model, and what it makes of each row out of fold."""
-
-    model: CrossFitted
-    place: Place
-
-    @classmethod
-    def of(
-        cls, sample: Sample, covariates: Covariates, plan: Plan, origin: float | None
-    ) -> "AdditiveStage":
-        rows = sample.rows if origin is None else logs_of(sample.rows, origin)
-        model = CrossFitted.of(covariates, rows, sample.folds)
-        centre, log_scale, widening = model.held_out()
-        # This error keeps z from describing the rounding of a y that has no noise.
-        centre += (
-            RESOLUTION * model.unit * np.random.default_rng(0).normal(size=len(rows))
-        )
-        usual = np.minimum(widening, np.quantile(widening, _level_of_widest(len(rows))))
-        spreads = log_scale + usual, usual, widening - usual
-        return cls(model, Place(sample, plan, origin, centre, *spreads))
-
-    def loss(self) -> float:
-        return min(self.place.losses(share).mean for share in self.place.shares())
-
-
-def fit_additive_stage(
-    sample: Sample, covariates: Covariates, plan: Plan, origins: list[Any], run: Run
-) -> AdditiveStage:
-    """Fit y, or its log above each origin, and keep the one with the least loss."""
-
-    def fit(origin: float | None) -> tuple[float, AdditiveStage]:
-        stage = AdditiveStage.of(sample, covariates, plan, origin)
-        return stage.loss() if len(origins) > 1 else 0.0, stage
-
-    return min(run([partial(fit, own) for own in origins]), key=lambda x: x[0])[1]
-
-
-def _with_summary(place: Place, model: CrossFitted) -> tuple[Summary, Sample]:
+def with_summary(place: Placement, model: CrossFitted) -> tuple[Summary, Sample]:
     """Return the sample with two more inputs: each row's centre and log-spread."""
     sample, direct = place.sample, slice(place.sample.inputs.shape[1], None)
     centre = (
@@ -216,38 +107,6 @@ def narrowing(stack: Stack) -> float:
     errors = (sample.rows["low"][rows] - shifts[own]) ** 2 / variances[own]
     apart, whole = np.minimum([between, errors], _WINSORISED**2).mean(axis=1)
     return float(np.sqrt(max(1 - apart / (whole or np.inf), 1 / len(shifts))))
-
-
-def _ceiling(sample: Sample, loc: Floats, scale: Floats) -> Ceiling:
-    """End each row's bulk where a spline of y would end, or well above its median.
-
-    One z serves narrow and wide rows alike. A few misses in narrow rows give it a long
-    tail, which a wide row's scale would carry far past all y. Beyond the data only the
-    GP speaks. Rows that are censored without an end set no such limit.
-    """
-    used = is_continuous(sample.rows)
-    y, weight = sample.rows["high"][used], sample.rows["weight"][used]
-    if not np.isfinite(y).all():
-        return Ceiling()
-    median = weighted_quantiles((y - loc[used]) / scale[used], weight, 0.5)
-    end = beyond_largest(y, sample.folds[used].groups)
-    room = float(np.ptp(y))
-    return Ceiling(float(end) + _ROOM[0] * room, _ROOM[1] * room, float(median))
-
-
-def _reach(inputs: Inputs) -> Window:
-    """Return how far an exponential trend goes: only past ends at which rows crowd.
-
-    Such an end, as that of a run of years, is where the record stops. Past an end at
-    which rows thin out lie oddities, which exponential growth would blow up.
-    """
-    ends, some = Window.of(inputs), inputs[some_rows(len(inputs), 20_000)]
-    low, high = np.quantile(some, [_CROWD_ROWS, 1 - _CROWD_ROWS], axis=0)
-    near = _CROWD_RANGE * (ends.high - ends.low)
-    return Window(
-        np.where(low - ends.low < near, -np.inf, ends.low),
-        np.where(ends.high - high < near, np.inf, ends.high),
-    )
 
 
 @dataclass(frozen=True)
@@ -341,7 +200,7 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
     if len(shares) > 1:
         weights = soft_one_standard_error_rule([place.losses(own) for own in shares])
         shares = [float(weights @ shares)]
-    link, (summary, sample) = place.link(shares[0]), _with_summary(place, model)
+    link, (summary, sample) = place.link(shares[0]), with_summary(place, model)
     every, placed = model.covariates.inputs, place.loc_and_scale(link)
     record = LocationScale(
         location=model.whole[0],
@@ -352,9 +211,9 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
         spread=spread,
         networks=stack.export(),
         link=link,
-        ceiling=_ceiling(sample, *placed),
+        ceiling=ceiling_of(sample, *placed),
         summary=summary,
-        reach=_reach(every) if origin is not None or plan.transformed else None,
+        reach=reach_of(every) if origin is not None or plan.transformed else None,
         factor=plan.widened,
     )
     return LocationScaleFit(model, stack, own_folds, record, sample, placed)

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._additive import terms
 from .._additive.fit import MAX_ROWS, AdditiveFit, fit_additive
 from .._additive.likelihoods import Bernoulli, StudentT
 from .._additive.regression import Posterior
-from .._additive.terms import Covariates, ModelMatrix
+from .._additive.terms import Covariates, ModelMatrix, SignConstraint
 from .._inputs.dataset import Dataset
 from .._inputs.rows import Records, is_continuous, logs_of, standardised
 from .._inputs.summaries import some_rows
@@ -24,8 +23,8 @@ from .._model.additive import Predictor
 from .._model.monotone import Monotone, Ramp
 from .._training.settings import Sample
 from .additive import CrossFitted, relative_weights
+from .additive_stage import fit_additive_stage
 from .bulk import Bulk
-from .location_scale import fit_additive_stage
 from .monotone_axis import MonotoneAxis
 from .plan import Plan, Run
 
@@ -106,7 +105,7 @@ class Constraints:
                 others, inputs=inputs, lines=lines, curves=curves, surfaces=[]
             )
         monotone = {
-            j: terms.Monotone(axis.sign, axis.knots)
+            j: SignConstraint(axis.sign, axis.knots)
             for j, axis in zip(places, axes, strict=True)
             if len(axis.knots) > 1
         }

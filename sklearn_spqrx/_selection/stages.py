@@ -7,8 +7,9 @@ from .._additive.terms import Covariates
 from .._model.choices import Choices
 from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats
+from .additive_stage import fit_additive_stage
 from .bulk import fit_bulk
-from .location_scale import LocationScaleFit, fit_additive_stage, fit_networks
+from .location_scale import LocationScaleFit, fit_networks
 from .path import Stack
 from .plan import Plan, Run
 from .tail import Blended, fit_tail
@@ -63,7 +64,8 @@ def fit_stages(
 ) -> Stages:
     """Fit y = m(x) + s(x) z. Each stage adds to the one before, and none goes back.
 
-    A bootstrap's resample is ``given`` the answers of the fit to all rows.
+    Any monotone effects have been taken out of y before. A bootstrap's resample is
+    ``given`` the answers of the fit to all rows. The estimator then checks the result.
     """
     location_scale = None
     if plan.forms != [None]:

@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sklearn_spqrx._additive.fit import fit_additive
 from sklearn_spqrx._additive.likelihoods import DEGREES, Bernoulli, StudentT, Working
-from sklearn_spqrx._additive.terms import Category, Covariates, Monotone
+from sklearn_spqrx._additive.terms import Category, Covariates, SignConstraint
 from sklearn_spqrx._inputs.rows import ROW
 
 NOISE = 0.3
@@ -192,7 +192,7 @@ def test_a_monotone_curve_never_turns(sign):
     X = np.sort(X, axis=0)
     truth = 0.6 * X[:, 0] - 0.5 * np.sin(2.5 * X[:, 0])
     likelihood, grid = student(sign * truth + noise), np.linspace(-3, 3, 601)[:, None]
-    monotone = {0: Monotone(sign, np.linspace(X.min(), X.max(), 20))}
+    monotone = {0: SignConstraint(sign, np.linspace(X.min(), X.max(), 20))}
     fit = fit_additive(replace(lines(X), lines=[], monotone=monotone), likelihood)
     whole, free = fit.predictors()[0], location(all_terms(X), likelihood)
     assert np.diff(sign * free.of_numbers(grid)).min() < -1e-3

@@ -114,7 +114,7 @@ def test_short_and_very_heavy_tails(kind, xi):
 @pytest.mark.parametrize("step", [0.5, 2])
 def test_ties_draw_no_spikes(kind, step):
     (X, y), (X_new, y_new) = linear(2000), linear(2000, seed=1)
-    model = fit(kind, X, (y / step).round() * step)
+    model = kind(random_state=0).fit(X, (y / step).round() * step)
     rounded = (y_new / step).round() * step
     # The best honest density is flat across each cell; a spike would beat it.
     truth = stats.norm(4 * X_new[:, 0])

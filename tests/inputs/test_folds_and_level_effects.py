@@ -3,7 +3,6 @@
 import numpy as np
 from helpers import encoded, quick, read, sites
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 from sklearn_spqrx import (
     SPQRxRegressor,
@@ -40,8 +39,7 @@ def test_a_rows_level_effects_do_not_hold_its_own_y():
     # The variances between levels rest on all rows, so the inputs change a little. But
     # they do not follow the row's own y, as a mean of its level's three rows would.
     change = (normal_scores(shuffled) - normal_scores(y))[held]
-    found = stats.linregress(change, (after - before)[held, -3])
-    assert abs(found.slope) < 3 * found.stderr < 1 / 9
+    assert abs(np.polyfit(change, (after - before)[held, -3], 1)[0]) < 0.1 / 3
     assert np.corrcoef(before[:, -3], normal_scores(y))[0, 1] > 0.2
 
 

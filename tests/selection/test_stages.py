@@ -127,7 +127,7 @@ def twisted(n, seed=0):
     """A wave in three of five columns, which no sum of surfaces can follow."""
     rng = np.random.default_rng(seed)
     X = rng.uniform(-1, 1, (n, 5))
-    truth = np.sin(2.5 * X[:, :3].sum(axis=1))
+    truth = np.sin(1.8 * X[:, :3].sum(axis=1))
     return X, truth + 0.05 * rng.normal(size=n), truth
 
 

@@ -20,7 +20,7 @@ def test_the_bootstrap_draws_a_row_with_its_copies():
     rng = np.random.default_rng(0)
     X, y, rows = rng.random((200, 1)), rng.normal(size=200), np.tile(np.arange(200), 9)
     boot = BootstrapRegressor(
-        quick(location_scale=None), n_resamples=30, random_state=0
+        quick(location_scale=None), n_resamples=100, random_state=0
     )
     models = boot.fit(X[rows], y[rows]).estimators_
     means = [model.predict_distribution([[0.5]]).mean() for model in models]
