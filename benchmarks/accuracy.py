@@ -11,6 +11,7 @@ import bootstrap_coverage
 import censoring
 import constrained
 import csv_tables
+import far_quantiles
 import hard_cases
 import harness
 import real_data
@@ -33,6 +34,9 @@ SECTIONS = {
         hard_cases.hard,
         simulations.paper,
         simulations.eqrn,
+        far_quantiles.far,
+        far_quantiles.far_with_x,
+        far_quantiles.far_intervals,
         simulations.tails,
         real_data.uci,
         real_data.real,

@@ -65,3 +65,28 @@ def gp_level(y: Any, threshold: float, chance: float, level: float = 0.95) -> An
     return _profile(
         loss, threshold + stats.genpareto.isf(beyond, xi, 0, scale), [xi], level
     )
+
+
+def textbook_quantile(y: Any, chance: Any) -> Any:
+    """Return the value passed with this chance, by a GP on the n^(2/3) largest values.
+
+    Its xi is the mode under a normal prior with mean 0.1 and deviation 0.3.
+    """
+    threshold = np.sort(y)[-round(len(y) ** (2 / 3)) - 1]
+    excess = y[y > threshold] - threshold
+    unit = excess.mean()
+
+    def loss(parameters: Any) -> float:
+        xi, scale = parameters[0], unit * np.exp(parameters[1])
+        rise = xi * excess / scale
+        if rise.min() <= -1 or xi <= -1:
+            return 1e12
+        fit = len(excess) * np.log(scale) + (1 + 1 / xi) * np.log1p(rise).sum()
+        return fit + ((xi - 0.1) / 0.3) ** 2 / 2
+
+    start = {"initial_simplex": [[0.1, 0], [0.21, 0], [0.1, -0.2]]}
+    xi, log_scale = optimize.minimize(
+        loss, [0.1, 0], method="Nelder-Mead", options=start
+    ).x
+    beyond = chance * len(y) / len(excess)
+    return stats.genpareto.isf(beyond, xi, threshold, unit * np.exp(log_scale))

@@ -7,6 +7,7 @@ import contextlib
 import io
 from typing import Any
 
+import classical
 import lightgbm
 import numpy as np
 import pandas as pd
@@ -183,13 +184,25 @@ class Boosted:
         _, *self.models, self.scaled, self.back = min(fits, key=lambda fit: fit[0])
         return self
 
+    def _residual_quantiles(self, levels: Array) -> Array:
+        return np.quantile(self.scaled, levels)
+
     def predict(self, X: Any, quantiles: Array) -> Array:
         centre, spread = (
             np.mean([one.predict(_named(X), thread_count=1) for one in own], axis=0)
             for own in self.models
         )
-        offsets = np.outer(np.exp(spread), np.quantile(self.scaled, quantiles))
+        offsets = np.outer(np.exp(spread), self._residual_quantiles(quantiles))
         return self.back(centre[:, None] + offsets)
+
+
+class BoostedGP(Boosted):
+    """The same, with the textbook GP on its scaled residuals from the level 0.99 up."""
+
+    def _residual_quantiles(self, levels: Array) -> Array:
+        found, far = np.quantile(self.scaled, levels), levels >= 0.99
+        found[far] = classical.textbook_quantile(self.scaled, 1 - levels[far])
+        return found
 
 
 class WithResiduals:

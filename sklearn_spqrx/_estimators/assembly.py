@@ -1,7 +1,6 @@
 """From the stages of a fit to the model that predicts, and to that model's check."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,20 +49,13 @@ class Assembly:
     ) -> Family:
         """Return what the rows' distributions share."""
         centre, scale = centre_and_scale(self.data.target.nearest(), self.data.weight)
-        return Family(
-            residuals.problem.outputs,
-            residuals.problem.basis.knots,
-            tail.blend if tail else None,
-            self.response.transform,
-            self.response.point_masses,
-            Cauchy(centre, scale or abs(centre) or 1.0),
-            truncated=bool(tail and tail.truncated),
-            bounds=plan.bounds,
-            placed=residuals.problem.placed,
+        return replace(
+            residuals.family(plan, tail),
+            transform=self.response.transform,
+            point_masses=self.response.point_masses,
+            floor=Cauchy(centre, scale or abs(centre) or 1.0),
             exposed=self.data.exposure is not None,
-            steepest=tail.steepest if tail else math.inf,
             shares=self.response.shares,
-            floored=math.isfinite(plan.bounds[0]) and not self.response.reach[0],
             moved=moved,
             squeeze=self._squeeze(plan),
         )

@@ -12,14 +12,14 @@ from .._inputs.checks import check_choice, check_integer, check_real, is_auto
 from .._inputs.dataset import Dataset
 from .._inputs.tables import find_column
 from .._model.network import ACTIVATIONS
-from .._selection.plan import ROWS_ABOVE
 from .._training.settings import FINISHING, RECIPES, Options
 from ..distributions._limits import MAX_K, MAX_PARAMETERS, MAX_WIDTH, check_size
 
 # The regularisation path of "auto": alpha, n_h, and a factor on the patience.
 _PATH = ((1.0, 24, 1), (0.2, 32, 2), (0.015, 96, 3))
 _LEARNING_RATE = 0.015
-_LEVELS = (0.7, 0.8, 0.9, 0.95, 0.98)
+# A threshold keeps clear of the lower end of y, and leaves rows above it.
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.25, 0.9999
 
 
 def _resolve(value: Any, automatic: Any) -> Any:
@@ -32,20 +32,13 @@ def basis_size(K: Any, n_rows: int) -> int:
     return check_integer("K", _resolve(K, automatic), 3, MAX_K)
 
 
-def blend_levels(
-    p_a: Any, p_b: Any, n_rows: int, least: float = 0.0
-) -> list[tuple[Any, Any]]:
-    """Return the candidates for p_a and p_b, from the ``least`` p_a up."""
-    lowest = float(np.clip(1 - 0.45 * (1000 / n_rows) ** 0.12, 0.55, 0.9))
-    starts = [lowest] + [
-        level
-        for level in _LEVELS
-        if 1 - level < 0.8 * (1 - lowest) and (1 - level) * n_rows >= ROWS_ABOVE
-    ]
+def blend_levels(p_a: Any, p_b: Any, least: float = 0.0) -> list[tuple[Any, Any]]:
+    """Return p_a and p_b as given; or their lowest, from ``least`` up, and highest."""
+    highest = _HIGHEST_LEVEL
     if isinstance(p_b, Real):
         highest = check_real("p_b", p_b, 0, 1) ** 3
         highest = max(highest, least) if float(p_b) > least else highest
-        starts = [level for level in starts if level < highest] or [highest]
+    starts = sorted({min(max(_LOWEST_LEVEL, least), highest), highest})
     if not is_auto(p_a):
         starts = [check_real("p_a", p_a, 0, 1)]
     return [(start, _resolve(p_b, round(1 - (1 - start) / 5, 15))) for start in starts]
@@ -103,7 +96,6 @@ def training_options(
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
         patience=integer("patience", automatic=patient * patience),
-        finishing_patience=integer("patience", automatic=max(patience // FINISHING, 1)),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),

@@ -187,7 +187,7 @@ class SplineRegressor(NeuralRegressor):
         self.location_scale_ = choices.form
         steps = choices.location_scale + choices.density
         self.alpha_ = plan.path[max(step.position for step in steps)].alpha
-        n_rows = bulk.residuals.problem.basis.effective_rows
+        n_rows = bulk.effective_rows
         found += constraints.alerts + self._review(self.model_, data, n_rows)
         if not earlier:
             self.validation_, misfits = assembly.validate(sample, plan)

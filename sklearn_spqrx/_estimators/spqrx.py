@@ -22,6 +22,7 @@ from .spline import PUBLISHED, SplineRegressor
 _XI_RANGE = (-0.75, 3.0)
 # On a log scale, xi = 0 is a Pareto tail of y already, and more is beyond all of them.
 _XI_RANGE_OF_LOGS = (-0.75, 0.0)
+_UNCHOSEN_LEVEL = 0.55
 _PUBLISHED_TAIL = {
     "p_a": 0.9,
     "p_b": 0.99,
@@ -201,11 +202,13 @@ class SPQRxRegressor(SplineRegressor):
         self, plan: Plan, data: Dataset, y: response.Response, encoding: Encoding
     ) -> Plan:
         on_logs = self.y_transform in ("log", "log1p") and is_auto(self.xi_range)
-        n_continuous = round(plan.path[0].n_rows * y.is_continuous.mean())
         both = check_choice("tails", self.tails, ("upper", "both")) == "both"
+        chooses = plan.path[0].recipe.structured
+        # The published recipe chooses nothing, so its "auto" is a level of its own.
+        least = both / 2 if chooses else _UNCHOSEN_LEVEL
         blends = [
-            Blend(p_a, p_b, self.c1, self.c2)
-            for p_a, p_b in blend_levels(self.p_a, self.p_b, n_continuous, both / 2)
+            Blend(*levels, self.c1, self.c2)
+            for levels in blend_levels(self.p_a, self.p_b, least)
         ]
         if both:
             self._check_lower_tail(blends[0], y)
@@ -214,7 +217,6 @@ class SPQRxRegressor(SplineRegressor):
             check_real("validity_penalty", self.validity_penalty, 0, closed=True),
         )
         truncated = response.known_bounds(self.support)[1] is not None
-        chooses = plan.path[0].recipe.structured
 
         xi_inputs = None
         if self.tail_features is not None:

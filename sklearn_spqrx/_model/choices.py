@@ -18,11 +18,11 @@ class Step:
 
 @dataclass(frozen=True)
 class TailEvidence:
-    """The candidates for p_a, with the chance of each and the posterior of its xi."""
+    """For each tail: its thresholds' levels, their weights, and their posteriors of xi."""
 
-    levels: list[float]
-    chances: list[float]
-    xi_posteriors: list[Floats]  # see `_selection.shape.posterior_of_xi`
+    levels: list[list[float]]
+    chances: list[list[float]]
+    xi_posteriors: list[list[Floats]]  # as equally likely values
     steepest: float = math.inf  # see `outputs.tempered`
     xi_varies: bool = False  # as an output of the networks
 

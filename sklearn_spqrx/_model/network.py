@@ -164,11 +164,10 @@ class Stacked:
         networks = [own.member(member) for own in self.networks]
         return replace(self, constant=self.constant[[member]], networks=networks)
 
-    def with_last_moved(self, shifts: Floats, slopes: Floats) -> "Stacked":
-        """Return this with its last few outputs shifted, and given these slopes."""
-        constant = self.constant.copy()
-        constant[:, -len(shifts) :] += shifts
-        return replace(self, constant=constant, slopes=slopes if slopes.any() else None)
+    def moved(self, shift: Floats, slopes: Floats) -> "Stacked":
+        """Return this with its outputs shifted, and the last few given these slopes."""
+        own = slopes if slopes.any() else None
+        return replace(self, constant=self.constant + shift, slopes=own)
 
     def each(self, inputs: NDArray[Any]) -> Iterator[Floats]:
         """Yield the (n, n_outputs) outputs of each member."""

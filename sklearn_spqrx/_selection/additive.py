@@ -13,13 +13,14 @@ from .._inputs.encoding import Encoding, Inputs
 from .._inputs.features import Cycle, Gap, Indicators, Rank, Scores, Standardised
 from .._inputs.folds import Folds, is_confined, known_half
 from .._inputs.rows import Records, is_continuous, standardised, target_of
-from .._inputs.summaries import centre_and_scale, effective_rows
+from .._inputs.summaries import centre_and_scale, effective_rows, some_rows
 from .._inputs.tables import chunks
 from .._model.additive import Predictor, weighted_sum
 from .._model.location_scale import log_widening
 from ..distributions._numerics import Floats, Mask, Rows
 
 _TRIMMED = 3.0  # times the weight that 1% of the rows exceed
+_LEVELLED_ROWS = 1000  # enough for the mean of a small difference
 _LARGEST_UNIT = 1e150  # whose square is finite
 _LEAST_REPLICATES = 10  # they estimate a variance to within half
 
@@ -100,6 +101,40 @@ def of_numbers(predictor: Predictor, inputs: Inputs) -> Floats:
     return np.concatenate([predictor.of_numbers(some) for _, some in chunks(inputs)])
 
 
+def _levelled(
+    by_fold: list[list[Predictor]],
+    whole: list[Predictor],
+    covariates: Covariates,
+    folds: Rows,
+) -> list[list[Predictor]]:
+    """Give each fold's predictors the mean of the ``whole`` ones, on their own rows.
+
+    The spline fits the level and the width of z again, so a fold's error in those two
+    is no error of the model. In a short record it would pass for a longer tail.
+    """
+    rows = some_rows(len(folds), _LEVELLED_ROWS)
+    some, folds = covariates[rows], folds[rows]
+
+    def values(own: Predictor) -> Floats:
+        pairs = zip(own.levels, some.categories, strict=True)
+        effects = (
+            x.effects[kind.codes] for x, kind in pairs if kind.column is not None
+        )
+        return own.of_numbers(some.inputs) + sum(effects)
+
+    usual = [values(own) for own in whole]
+    return [
+        [
+            replace(
+                own,
+                intercept=own.intercept + (mean - values(own))[folds != fold].mean(),
+            )
+            for own, mean in zip(predictors, usual, strict=True)
+        ]
+        for fold, predictors in enumerate(by_fold)
+    ]
+
+
 @dataclass(frozen=True)
 class CrossFitted:
     """The predictors of the location and log-scale: of all rows, and without each fold.
@@ -144,6 +179,10 @@ class CrossFitted:
 
         def refits(folds: Folds) -> list[list[Predictor]]:
             found = fit.without_each_fold(folds.numbers[used], folds.count)
+            if folds.groups is None:
+                found = _levelled(
+                    found, fit.predictors(), covariates[used], folds.numbers[used]
+                )
             return [in_units(predictors) for predictors in found]
 
         by_row = None

@@ -48,14 +48,19 @@ class Bulk:
         return max(own.trained.gain for own in self.stack.candidates)
 
     @property
+    def effective_rows(self) -> float:
+        """The number of independent rows that the continuous part rests on."""
+        return self.residuals.problem.basis.effective_rows
+
+    @property
     def diverged(self) -> bool:
         return any(own.trained.diverged for own in self.stack.candidates)
 
-    def held_out(self, tail: Tail | None = None) -> HeldOut:
+    def held_out(self) -> HeldOut:
         """Return the losses in terms of y, with the price of the networks."""
-        rows, basis = self.stack.held_out_rows(), self.residuals.problem.basis
-        losses = self.residuals.losses(self.stack.outputs(rows), rows, tail)
-        losses += price_of_networks(basis.effective_rows) * self.stack.weights.sum()
+        rows = self.stack.held_out_rows()
+        losses = self.residuals.losses(self.stack.outputs(rows), rows)
+        losses += price_of_networks(self.effective_rows) * self.stack.weights.sum()
         return HeldOut.at(self.stack.sample, rows, losses)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from .._inputs.folds import Folds
 from .._inputs.rows import Records
@@ -54,16 +54,6 @@ class HeldOut:
         """
         gain, error = self.folds.mean_and_error(other.losses - self.losses, self.weight)
         return gain / max(error, LEAST_TOTAL / effective_rows(self.weight))
-
-    def chance_to_beat(self, other: "HeldOut") -> float:
-        """Return how often other rows would give this the lower loss.
-
-        Beside their own error, two sums of losses differ by about 1 for no reason.
-        """
-        gain, error = self.folds.mean_and_error(other.losses - self.losses, self.weight)
-        return float(
-            special.ndtr(gain / np.hypot(error, 1 / effective_rows(self.weight)))
-        )
 
 
 def soft_one_standard_error_rule(candidates: Sequence[HeldOut]) -> Floats:

@@ -6,8 +6,6 @@ from typing import Any
 
 from .._training.settings import Options, Tail
 
-ROWS_ABOVE = 25  # independent and uncensored, that make a blend level a candidate
-
 Run = Callable[[list[Callable[[], Any]]], list[Any]]  # runs independent tasks
 
 
@@ -33,7 +31,7 @@ class Plan:
     transformed: bool  # so that a linear trend is faster than linear in y
     widened: float  # see `TimeBlocks`
     numbers: list[int]  # the inputs that may get `Pieces`
-    tails: list[Tail] = field(default_factory=list)
+    tails: list[Tail] = field(default_factory=list)  # one, or the lowest and highest
     xi_varies: bool = False  # as an output of the networks
     xi_may_slope: bool = False  # along one input
     n_tails: int = 0

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._additive.terms import Covariates
 from .._model.choices import Choices
+from .._model.location_scale import Ceiling
 from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats
 from .additive_stage import fit_additive_stage
@@ -78,7 +79,10 @@ def fit_stages(
         location_scale = fit_networks(additive, given)
     # 3. A spline for the density of z, and networks for how x reshapes it.
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
-    # 4. The blend into a generalised Pareto tail.
-    return Stages(
-        plan, location_scale, fit_tail(bulk, plan, given.tail if given else None)
+    # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
+    is_placed = location_scale and bulk.residuals.problem.placed
+    ceiling = (
+        location_scale.record.ceiling if location_scale and is_placed else Ceiling()
     )
+    blended = fit_tail(bulk, sample.rows, ceiling, plan, given.tail if given else None)
+    return Stages(plan, location_scale, blended)

@@ -1,5 +1,6 @@
 """The density problem that is left after a location and scale, or without them."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from .._inputs.rows import is_continuous, standardised
 from .._inputs.summaries import some_rows
+from .._model.density import Family
 from .._model.outputs import Outputs
+from .._model.scoring import Cauchy
 from .._training.density import DensityProblem
 from .._training.settings import Sample, Tail
 from ..distributions._numerics import Floats, Rows
@@ -52,11 +55,27 @@ class Residuals:
         problem = DensityProblem(sample, basis, outputs, plan.xi_inputs, bool(place))
         return cls(problem, loc, scale)
 
-    def losses(self, raw: Floats, rows: Rows, tail: Tail | None = None) -> Floats:
+    def family(self, plan: Plan, tail: Tail | None) -> Family:
+        """Return the distributions' family, for continuous y on the transform's scale."""
+        return Family(
+            self.problem.outputs,
+            self.problem.basis.knots,
+            tail.blend if tail else None,
+            transform=None,
+            point_masses=[],
+            floor=Cauchy(0.0, 1.0),
+            truncated=bool(tail and tail.truncated),
+            bounds=plan.bounds,
+            placed=self.problem.placed,
+            steepest=tail.steepest if tail else math.inf,
+            floored=math.isfinite(plan.bounds[0]) and not plan.knots.reach[0],
+        )
+
+    def losses(self, raw: Floats, rows: Rows) -> Floats:
         """Return the losses of these outputs as those of y, which all forms share."""
         own = self.problem.sample.rows[rows]
         jacobian = np.log(self.scale[rows] * self.problem.basis.scale)
-        losses = self.problem.criterion(tail).of_rows(raw, own)
+        losses = self.problem.criterion(None).of_rows(raw, own)
         return losses + np.where(own["low"] == own["high"], jacobian, 0.0)
 
     def marginal(self) -> HeldOut:

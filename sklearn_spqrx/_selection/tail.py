@@ -1,290 +1,235 @@
-"""The fourth stage: where the blend starts, and the shape xi of the tail."""
+"""The fourth stage: one blend whose GP has the far quantiles of many thresholds."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from .._inputs.rows import is_continuous
-from .._inputs.summaries import some_rows
+from .._inputs.rows import Records
 from .._model.choices import TailEvidence
+from .._model.location_scale import Ceiling
 from .._model.network import Stacked
-from .._model.outputs import raw_from_xi, xi_from_raw
-from .._training.density import DensityProblem, Shape
+from .._model.outputs import raw_from_xi
+from .._training.density import Shape
 from .._training.settings import Tail
 from ..distributions import SplineDistribution
-from ..distributions._numerics import Floats, Rows
+from ..distributions._numerics import Floats
 from .bulk import Bulk, Trainer
-from .evidence import LEAST_TOTAL, HeldOut, soft_one_standard_error_rule
-from .plan import ROWS_ABOVE, Plan
-from .shape import (
-    PRIOR_OF_LOGS,
-    Prior,
-    Slopes,
-    draw_xi,
-    level_xi,
-    posterior_of_xi,
+from .held_out_tails import HeldOutTails, quantiles
+from .plan import Plan
+from .slopes import slopes_of
+from .thresholds import (
+    AveragedTail,
+    candidate_chances,
     prior_by_skewness,
 )
 
-_MAX_ROWS = 100_000  # on which the tail is fitted
-# Between these gains a row, the density's networks go from having found nothing to
-# having found that x reshapes the density. The highest level then has so much say.
-_RESHAPED, _SAY_OF_HIGHEST = (0.01, 0.04), 0.6
-# The log of a Pareto tail is exponential only far out, so under a log this level leads.
-_LEVEL_OF_LOGS = 0.9
+_LEAST_LEVEL = 0.5  # of a blend that is chosen: the median belongs to the bulk
+_FAR = 5  # the GP is matched to the average at the largest of so many records like ours
+# The misses in the log of a chance that weigh as much as a tilt of 1 in the spline's
+# logits, and as a change of 1 in xi. They keep a match that is out of reach harmless.
+_PER_TILT, _PER_XI = 0.05, 0.3
 # Under a log, a row's Pareto index follows the width of its bulk. This share of the
 # rows is too few to show an index above 1, and gets at most 1 or that of the next.
 _CAPPED_ROWS = 0.05
 
 
-class Threshold(NamedTuple):
-    """A blend on a bulk that is held fixed, with its best constant raw xi."""
-
-    tail: Tail
-    raw_xi: Floats
-    held_out: HeldOut  # the losses less those of the bulk alone
-    posterior: Floats  # see `posterior_of_xi`
-
-    @property
-    def level(self) -> float:
-        return self.tail.blend.p_a
-
-
 class Blended(NamedTuple):
-    """A bulk that was trained with its tail, and the networks that predict."""
+    """A bulk with its tail, and the networks that predict."""
 
     bulk: Bulk
     networks: Stacked
     evidence: TailEvidence | None = None
 
 
-def _rows_and_outputs(bulk: Bulk, most: int = _MAX_ROWS) -> tuple[Rows, Floats]:
-    n_rows = len(bulk.stack.sample.rows)
-    rows = np.arange(n_rows)[some_rows(n_rows, most)]
-    return rows, bulk.stack.outputs(rows)
+def _trained(bulk: Bulk, plan: Plan, tail: Tail, shape: Shape) -> Bulk:
+    """Go on training the bulk's networks, now with this tail."""
+    if plan.chooses_tail:
+        plan = replace(plan, path=[own.for_tail() for own in plan.path])
+    trainer = Trainer(bulk.residuals, plan, shape, tail)
+    return trainer.stacked([trainer.path.train(*own) for own in bulk.stack.candidates])
 
 
-def _slopes(
-    problem: DensityProblem, tail: Tail, index: Rows, raw: Floats
-) -> list[Slopes]:
-    """Return for each tail what these rows say of a slope of xi on the inputs."""
-    xi, (low, high) = problem.outputs.xi, problem.outputs.xi_range
-    gradients = problem.criterion(tail).gradients(raw, problem.sample.rows[index])[
-        :, xi
-    ]
-    found = []
-    for gradient, level in zip(gradients.T, raw[:, xi].mean(axis=0), strict=True):
-        own = xi_from_raw(level, (low, high))
-        per_xi = 1 / (own - low + 1e-9) + 1 / (high - own + 1e-9)
-        speak = np.flatnonzero(gradient) if gradient.any() else np.arange(len(index))
-        inputs = problem.sample.inputs[index[speak]].astype(float)
-        folds = problem.sample.folds[index[speak]]
-        found.append(Slopes.of(gradient[speak], inputs, folds, per_xi))
-    return found
+def _at_level(plan: Plan, p_a: float) -> Tail:
+    """Return the tail whose blend starts at this level, or as near as the plan allows."""
+    levels = np.transpose([[own.blend.p_a, own.blend.p_b] for own in plan.tails])
+    p_a, first = float(np.clip(round(p_a, 4), *levels[0, [0, -1]])), plan.tails[0]
+    p_b = float(np.interp(p_a, *levels))
+    p_b = round(p_b, 12) if np.ptp(levels[1]) else p_b
+    return replace(first, blend=replace(first.blend, p_a=p_a, p_b=p_b))
 
 
 @dataclass(frozen=True)
 class Tails:
-    """Fits the candidates for the tail of one bulk."""
+    """The averaged tail of each side, in the units of one ``chance``."""
 
-    bulk: Bulk
-    plan: Plan
-    prior: Prior
+    held_out: HeldOutTails
+    chance: float
+    sides: list[AveragedTail]
 
     @classmethod
-    def of(cls, bulk: Bulk, plan: Plan) -> "Tails":
-        basis, sample = bulk.residuals.problem.basis, bulk.stack.sample
-        if plan.on_logs or plan.n_tails == 2:
-            prior = PRIOR_OF_LOGS if plan.on_logs else Prior()
-        else:
-            marginal = basis.marginals.mean(axis=0)
-            prior = prior_by_skewness(
-                SplineDistribution(basis.standard_knots, marginal)
-            )
-        # The prior is weakened as the rows are thinned, so that its share is the same.
-        weight = sample.rows["weight"][some_rows(len(sample.rows), _MAX_ROWS)]
-        strength = prior.strength * weight.sum() / plan.path[0].n_rows
-        return cls(bulk, plan, replace(prior, strength=strength))
+    def of(
+        cls, held_out: HeldOutTails, chances: Floats, drawn: Floats | None = None
+    ) -> "Tails | None":
+        """Fit these thresholds; a resample has ``drawn`` the xi of each side."""
+        plan, sides = held_out.plan, []
+        chance = float(np.median(chances))
+        for side in range(plan.n_tails):
+            peaks = held_out.peaks(chance, side)
+            xi_range = plan.xi_range if drawn is None else (drawn[side], drawn[side])
+            l1 = plan.tails[0].xi_l1 * held_out.bulk.effective_rows
+            prior = prior_by_skewness(peaks, xi_range, l1)
+            if not (found := AveragedTail.of(peaks, chances, prior)):
+                return None
+            sides.append(found)
+        return cls(held_out, chance, sides)
 
-    def thresholds(self, tails: list[Tail]) -> list[Threshold]:
-        """Fit a constant xi for each tail, from the lowest up, out of fold.
+    @property
+    def level(self) -> float:
+        """The mean level of the thresholds."""
+        return 1 - float(np.exp(np.mean([np.log(own.chance) for own in self.sides])))
 
-        Below the lowest level all are the same bulk, so their losses differ as those
-        of a likelihood censored there would.
-        """
-        problem, (index, raw) = (
-            self.bulk.residuals.problem,
-            _rows_and_outputs(self.bulk),
-        )
-        sample, n = problem.sample, problem.basis.effective_rows
-        rows = sample.rows[index]
-        places: Rows = np.arange(len(index))
-        plain = problem.criterion(None).of_rows(raw, rows)
-        per_weight = n / rows["weight"][is_continuous(rows)].sum()
-        prior, found = self.prior, list[Threshold]()
-        for tail in tails:
-            criterion = problem.criterion(tail)
-            # Rows that this blend leaves alone, the higher ones leave alone too.
-            above = np.abs(criterion.of_rows(raw, rows) - plain) > 1e-9
-            raw, rows = raw[above], rows[above]
-            plain, places = plain[above], places[above]
-            known = rows["weight"][np.isfinite(rows["high"])].sum() * per_weight
-            if found and min(known, (1 - tail.blend.p_a) * n) < ROWS_ABOVE:
-                break
-            losses, raw_xi = np.zeros(len(index)), self.bulk.shape.start
-            xi = xi_from_raw(raw_xi, self.plan.xi_range)
-            posterior = np.column_stack([xi, *np.full((2, len(xi)), prior.spread)])
-            if len(rows):
-                folds = sample.folds[index[places]]
-                shifts = level_xi(criterion, raw, rows, folds, prior)
-                losses[places] = criterion.of_rows(raw, rows) - plain
-                posterior = posterior_of_xi(criterion, raw, rows, folds, prior)
-                # A bulk that was trained with its only tail goes on from its own xi.
-                own = raw[0, problem.outputs.xi].copy()
-                raw_xi = raw_xi + shifts if self.bulk.tail else own
-            held_out = HeldOut.at(sample, index, losses)
-            found.append(Threshold(tail, raw_xi, held_out, posterior))
-        return found
+    @property
+    def raw_xi(self) -> Floats:
+        xi_range = self.held_out.plan.xi_range
+        return np.array([raw_from_xi(own.xi, xi_range) for own in self.sides])
 
-    def at_level(self, p_a: float) -> Tail:
-        """Return the tail whose blend starts at a level between the candidates'."""
-        levels = [[own.blend.p_a, own.blend.p_b] for own in self.plan.tails]
-        p_b, first = float(np.interp(p_a, *np.transpose(levels))), self.plan.tails[0]
-        return replace(first, blend=replace(first.blend, p_a=p_a, p_b=p_b))
-
-    def mean_level(self, thresholds: list[Threshold]) -> float:
-        """Average the levels that the data do not reject, on the scale of log-odds.
-
-        The lowest leaves most rows for xi, so it leads. But the more x reshapes the
-        density, the more one GP serves only at the top: the highest then gets a say.
-        """
-
-        def mean(ordered: list[Threshold]) -> float:
-            weights = soft_one_standard_error_rule([own.held_out for own in ordered])
-            return weights @ special.logit([own.level for own in ordered])
-
-        if self.plan.on_logs:
-            found = mean(
-                sorted(thresholds, key=lambda x: abs(x.level - _LEVEL_OF_LOGS))
-            )
-        else:
-            high = np.interp(self.bulk.gain, _RESHAPED, [0, _SAY_OF_HIGHEST])
-            found = (1 - high) * mean(thresholds) + high * mean(thresholds[::-1])
-        ends = thresholds[0].level, thresholds[-1].level
-        return float(np.clip(np.round(special.expit(found), 3), *ends))
-
-    def capped(self, free: Threshold) -> Threshold:
-        """Cap the Pareto index of a few rows without a mean, unless their y show it."""
-        problem, blend = self.bulk.residuals.problem, free.tail.blend
-        rows, raw = _rows_and_outputs(self.bulk, 2000)
-        mixture = problem.outputs.mixture(problem.outputs.decode(raw))
-        spline = SplineDistribution(problem.basis.standard_knots, mixture)
-        width = spline.ppf(blend.p_b) - spline.ppf(blend.p_a)
-        slopes = width * problem.sample.rows["unit"][rows] / blend.hazard
-        most = max(float(np.quantile(slopes, 1 - _CAPPED_ROWS)), 1.0)
-        (capped,) = self.thresholds([replace(free.tail, steepest=most)])
-        # One y beyond the end of its tail is no noise, so no standard error counts.
-        cost = (capped.held_out.losses - free.held_out.losses) @ free.held_out.weight
-        return capped if cost < LEAST_TOTAL else free
-
-    def evidence(self, thresholds: list[Threshold], bulk: Bulk) -> TailEvidence:
-        """Return what resamples draw from.
-
-        A level's chance is that of its beating the best one on other rows.
-        """
-        assert bulk.tail
-        best = min(thresholds, key=lambda own: own.held_out.mean).held_out
-        chances = np.array([own.held_out.chance_to_beat(best) for own in thresholds])
+    def evidence(self, tail: Tail) -> TailEvidence:
+        """Return what resamples draw from."""
         return TailEvidence(
-            [own.level for own in thresholds],
-            (chances / chances.sum()).tolist(),
-            [own.posterior for own in thresholds],
-            bulk.tail.steepest,
-            bulk.shape.varies,
+            [[1 - one.chance for one in own.thresholds] for own in self.sides],
+            [own.weights.tolist() for own in self.sides],
+            [own.xi_posteriors() for own in self.sides],
+            tail.steepest,
         )
 
-    def slopes(self, bulk: Bulk, lowest_xi: Floats) -> list[Slopes]:
-        """Return the posterior of a slope of xi; it shows best at the lowest level."""
-        problem, (index, raw) = bulk.residuals.problem, _rows_and_outputs(bulk)
-        own = raw[:, problem.outputs.xi]
-        own += [raw_from_xi(xi, self.plan.xi_range) for xi in lowest_xi] - own.mean(
-            axis=0
+    def steepest(self, tail: Tail) -> float:
+        """Return the cap on the Pareto index of y; see `outputs.tempered`."""
+        bulks = self.held_out.bulks(self.held_out.typical)[0]
+        widths = bulks.ppf(tail.blend.p_b) - bulks.ppf(tail.blend.p_a)
+        return max(
+            float(np.quantile(widths / tail.blend.hazard, 1 - _CAPPED_ROWS)), 1.0
         )
-        return _slopes(problem, self.plan.tails[0], index, raw)
 
-    def trained(self, tail: Tail, shape: Shape, weighs: bool = True) -> Bulk:
-        """Go on training the bulk's networks, now with this tail."""
-        plan, stack = self.plan, self.bulk.stack
-        if plan.chooses_tail:
-            plan = replace(plan, path=[own.for_tail(shape.varies) for own in plan.path])
-        trainer = Trainer(self.bulk.residuals, plan, shape, tail)
-        found = [trainer.path.train(*own) for own in stack.candidates]
-        return trainer.stacked(found, None if weighs else stack.weights)
+    def _tilts(self, bulks: SplineDistribution, ends: Floats, side: int) -> Floats:
+        """Return each basis function's mass beyond a, and beyond b."""
+        residuals, index = self.held_out.bulk.residuals, self.held_out.typical
+        z = ((-ends if side else ends) - residuals.loc[index]) / residuals.scale[index]
+        each = SplineDistribution(bulks.knots, np.eye(len(bulks.knots) + 1))
+        above = each.sf(z.reshape(-1, 1)).reshape(*z.shape, -1).mean(axis=1)
+        return 1 - above if side else above
 
-    def best(self, thresholds: list[Threshold]) -> Bulk:
-        """Train at the mean level, and at the lowest too if xi follows x.
+    def matched(self, tail: Tail, slopes: Floats) -> Floats:
+        """Return the shift in the outputs that gives the blend the averaged quantiles.
 
-        One xi for rows that need several misfits most at the lowest level, so that
-        level gets a second chance, with xi as an output of the networks.
+        The GP runs through the bulk's a and b. An exponential tilt of the spline moves
+        those two to the averaged quantiles, and xi then meets one far beyond the data.
         """
-        plan, lowest = self.plan, thresholds[0]
-        (chosen,) = self.thresholds([self.at_level(self.mean_level(thresholds))])
-        chosen = self.capped(chosen) if plan.on_logs else chosen
-        first = self.trained(chosen.tail, Shape(chosen.raw_xi, plan.xi_varies))
-        if plan.xi_may_slope:
-            slopes = self.slopes(self.bulk, lowest.posterior[:, 0])
-            has_chance = max(own.evidence for own in slopes) > 0
-        else:
-            has_chance = plan.xi_varies and chosen.level > lowest.level
-        if not has_chance or first.diverged:
-            return first
-        tail = replace(lowest.tail, steepest=chosen.tail.steepest)
-        second = self.trained(tail, Shape(lowest.raw_xi, varies=True))
-        if second.diverged:
-            return first
-        lead = first.held_out(first.tail).lead_over(second.held_out(tail))
-        return second if (lead < 1 if plan.xi_varies else lead < -1) else first
+        held_out, blend, index = self.held_out, tail.blend, self.held_out.typical
+        outputs, plan = held_out.bulk.residuals.problem.outputs, held_out.plan
+        raw, family = held_out.outputs(index), held_out.family(tail)
+        raw[:, outputs.xi] += held_out.bulk.stack.sample.inputs[index] @ slopes.T
+        level_of_xi, bulks = raw[:, outputs.xi].mean(axis=0), held_out.bulks(index)[0]
+        far = min(1 / (_FAR * held_out.bulk.effective_rows), (1 - blend.p_b) / _FAR**2)
+        chances = np.array([1 - blend.p_a, 1 - blend.p_b, far])
+
+        tilts, targets = [], []
+        for side, own in enumerate(self.sides):
+            a, width = held_out.units(bulks, self.chance, side)
+            bound = (held_out.bound(side) - a) / width
+            near, beyond = (
+                a + width * own.isf(chances[:, None] * step, bound)
+                for step in (1, 1 / np.e)
+            )
+            targets.append((near, np.maximum(beyond - near, 0.02 * width)))
+            tilts.append(self._tilts(bulks, quantiles(bulks, chances[:2], side), side))
+        start = np.array([[0, 0, own.xi] for own in self.sides])
+
+        def shift(free: Floats) -> Floats:
+            found, own = np.zeros(raw.shape[1]), free.reshape(start.shape) + start
+            found[outputs.basis] = own[:, :2].ravel() @ np.vstack(tilts)
+            found[outputs.xi] = [
+                raw_from_xi(np.clip(xi, *plan.xi_range), plan.xi_range)
+                for xi in own[:, 2]
+            ] - level_of_xi
+            return found
+
+        def misses(free: Floats) -> Floats:
+            dist = family.distribution(held_out.parameters(index, raw + shift(free)))
+            found = [free * np.tile([_PER_TILT, _PER_TILT, _PER_XI], len(start))]
+            for side, (target, per_hazard) in enumerate(targets):
+                # About the log of the rows' mean chance above the target, over its own.
+                ahead = np.arcsinh(
+                    (quantiles(dist, chances, side) - target) / per_hazard
+                )
+                found.append(special.logsumexp(ahead, axis=1) - np.log(len(index)))
+            return np.concatenate(found)
+
+        # xi is approached from inside its range, where it still has an effect.
+        first = np.zeros(start.shape)
+        first[:, 2] = -1e-3 * (start[:, 2] > plan.xi_range[1] - 1e-3)
+        found = optimize.least_squares(
+            misses, first.ravel(), method="lm", xtol=1e-4, ftol=1e-4, max_nfev=60
+        )
+        return shift(found.x)
 
 
-def fit_tail(bulk: Bulk, plan: Plan, given: TailEvidence | None) -> Blended:
-    """Set the blend's level, train with it, and then set the level and slope of xi.
+def _drawn(given: TailEvidence, rng: np.random.Generator) -> tuple[float, Floats]:
+    """Return the level of one threshold, and an xi for each side from its posterior."""
+    place, levels, xi = rng.random(), [], []
+    for own, chances, posteriors in zip(
+        given.levels, given.chances, given.xi_posteriors, strict=True
+    ):
+        i = min(int(np.searchsorted(np.cumsum(chances), place)), len(own) - 1)
+        levels.append(own[i])
+        xi.append(rng.choice(posteriors[i]))
+    return float(np.mean(levels)), np.array(xi)
 
-    A resample draws all three from the evidence that it is ``given``. It lacks a third
-    of the largest y and has none larger, so its own xi would err low.
+
+def fit_tail(
+    bulk: Bulk, rows: Records, ceiling: Ceiling, plan: Plan, given: TailEvidence | None
+) -> Blended:
+    """Fit a GP over each threshold, and set the blend to their averaged quantiles.
+
+    A resample draws one threshold and its xi from the evidence that it is ``given``. It
+    lacks a third of the largest y and has none larger, so its own xi would err low.
     """
     if not plan.chooses_tail or bulk.diverged:
         if plan.tails and not (bulk.tail or bulk.diverged):
             shape = Shape(bulk.shape.start, plan.xi_varies)
-            bulk = Tails(bulk, plan, Prior()).trained(plan.tails[0], shape, False)
+            bulk = _trained(bulk, plan, plan.tails[0], shape)
         return Blended(bulk, bulk.stack.export())
 
-    tails, problem = Tails.of(bulk, plan), bulk.residuals.problem
-    rng = np.random.default_rng([problem.sample.seed, 4])
+    rng, drawn = np.random.default_rng([bulk.stack.sample.seed, 4]), None
+    most, least = (1 - plan.tails[k].blend.p_a for k in (0, -1))
+    chances = np.maximum(candidate_chances(bulk.effective_rows, most), least)
     if given:
-        i, evidence = rng.choice(len(given.levels), p=given.chances), given
-        lowest, highest = (plan.tails[k].blend.p_a for k in (0, -1))
-        tail = tails.at_level(min(max(given.levels[i], lowest), highest))
-        raw_xi = draw_xi(given.xi_posteriors[i], plan.xi_range, rng)
-        shape = Shape(bulk.shape.start if bulk.tail else raw_xi, given.xi_varies)
-        bulk = tails.trained(replace(tail, steepest=given.steepest), shape, False)
-    else:
-        thresholds = tails.thresholds(plan.tails)
-        bulk = tails.best(thresholds)
-        evidence = tails.evidence(thresholds, bulk)
-    if bulk.diverged:
-        return Blended(bulk, bulk.stack.export())
+        level, drawn = _drawn(given, rng)
+        chances = np.array([1 - level])
+    held_out = HeldOutTails(bulk, rows, ceiling, plan)
+    tails = Tails.of(held_out, chances, drawn)
+    if not tails:  # every row in the tail is censored without an end
+        shape = Shape(bulk.shape.start, varies=False)
+        bulk = (
+            bulk
+            if bulk.tail
+            else _trained(bulk, plan, _at_level(plan, _LEAST_LEVEL), shape)
+        )
+        return Blended(bulk, bulk.stack.export(), given)
+    tail = _at_level(plan, max(tails.level, _LEAST_LEVEL))
+    if plan.on_logs:
+        tail = replace(tail, steepest=given.steepest if given else tails.steepest(tail))
+    if plan.xi_varies and not bulk.tail:
+        bulk = _trained(bulk, plan, tail, Shape(tails.raw_xi, plan.xi_varies))
+        if bulk.diverged:
+            return Blended(bulk, bulk.stack.export())
+        tails = Tails.of(replace(held_out, bulk=bulk), chances, drawn) or tails
 
-    xi, (index, raw) = problem.outputs.xi, _rows_and_outputs(bulk)
-    slopes = np.zeros((plan.n_tails, problem.sample.inputs.shape[1]))
+    slopes = np.zeros((plan.n_tails, bulk.stack.sample.inputs.shape[1]))
     if plan.xi_may_slope:
-        found = tails.slopes(bulk, evidence.xi_posteriors[0][:, 0])
+        pairs = enumerate(tails.sides)
+        found = [slopes_of(tails.held_out, side, own) for side, own in pairs]
         slopes[:] = [own.draw(rng) if given else own.estimate() for own in found]
-        raw[:, xi] += problem.sample.inputs[index] @ slopes.T
-    if given:
-        shifts = raw_xi - raw[:, xi].mean(axis=0)
-    else:
-        rows, folds = problem.sample.rows[index], problem.sample.folds[index]
-        shifts = level_xi(problem.criterion(bulk.tail), raw, rows, folds, tails.prior)
-    return Blended(bulk, bulk.stack.export().with_last_moved(shifts, slopes), evidence)
+    networks = bulk.stack.export().moved(tails.matched(tail, slopes), slopes)
+    return Blended(replace(bulk, tail=tail), networks, given or tails.evidence(tail))

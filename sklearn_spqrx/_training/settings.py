@@ -13,7 +13,7 @@ from .._model.network import NO_PIECES, Networks, Pieces
 from ..distributions._numerics import Floats, Rows
 from ..distributions._ramp import Blend
 
-FINISHING = 3  # times slower and shorter is a run that goes on from trained networks
+FINISHING = 3  # times slower is a run that goes on from trained networks
 _SHARED_BATCH = 500  # rows, below which threads would mostly wait for each other
 
 
@@ -69,24 +69,19 @@ class Options:
     batch_size: int
     max_epochs: int
     patience: int
-    finishing_patience: int  # of a run that goes on from trained networks
-    finishing_rate: float
+    finishing_rate: float  # of a run that goes on from trained networks
     validation_fraction: float
     device: str
     n_jobs: int
     watch: Any = None  # see `watching.Watch`
 
-    def for_tail(self, xi_varies: bool) -> "Options":
+    def for_tail(self) -> "Options":
         """Return the schedule of a run that goes on with the tail.
 
-        Little is then left to learn, unless xi varies: few rows speak about that, so
-        smaller gains count.
+        Few rows speak about xi, so smaller gains count.
         """
-        slower = replace(self, learning_rate=self.finishing_rate)
-        if not xi_varies:
-            return replace(slower, patience=self.finishing_patience)
-        least = self.recipe.min_gain / FINISHING
-        return replace(slower, recipe=replace(self.recipe, min_gain=least))
+        recipe = replace(self.recipe, min_gain=self.recipe.min_gain / FINISHING)
+        return replace(self, learning_rate=self.finishing_rate, recipe=recipe)
 
     @property
     def n_threads(self) -> int:

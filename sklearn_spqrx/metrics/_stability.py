@@ -8,7 +8,6 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.options import blend_levels
 from .._estimators.spqrx import SPQRxRegressor
 from .._inputs.checks import check_quantiles, check_real, check_weights
 from .._inputs.summaries import effective_rows, some_rows
@@ -16,6 +15,8 @@ from .._inputs.tables import as_table, take_rows
 from .._wrappers.unwrap import reach
 
 _MAX_ROWS = 2000  # over which the fits are summarised
+_LEVELS = np.array([0.55, 0.7, 0.8, 0.9, 0.95, 0.98])
+_ROWS_ABOVE = 25  # a level, without which its xi is all noise
 
 
 def tail_stability(
@@ -38,7 +39,7 @@ def tail_stability(
     X, quantile = as_table(X), check_real("quantile", quantile, 0, 1)
     n_rows = effective_rows(check_weights(sample_weight, X.shape[0]))
     if levels is None:
-        levels = [p_a for p_a, _ in blend_levels("auto", "auto", round(n_rows))]
+        levels = _LEVELS[: max(np.sum((1 - _LEVELS) * n_rows >= _ROWS_ABOVE), 1)]
     levels = np.union1d(check_quantiles(levels, "levels"), final.p_a_)
     some, found = take_rows(X, some_rows(X.shape[0], _MAX_ROWS)), []
     for level in levels.tolist():

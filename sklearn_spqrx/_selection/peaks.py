@@ -1,0 +1,60 @@
+"""The held-out rows as values of one law, whose tail is fitted without covariates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs.folds import Folds
+from ..distributions._numerics import Floats, Mask, Rows
+from .excesses import Excesses
+
+
+class Ends(NamedTuple):
+    """A row lies from ``low`` to ``high``, and was recorded only between the others."""
+
+    low: Floats
+    high: Floats
+    above: Floats
+    below: Floats
+
+    def mirrored(self) -> "Ends":
+        return Ends(-self.high, -self.low, -self.below, -self.above)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Rows' ``values``, each standardised by two quantiles of its own bulk.
+
+    ``chances`` are the bulk's probabilities above the same ends. They serve only for
+    what a censored or truncated row leaves open below a threshold. ``isf`` is the
+    inverse survival function of a typical row's bulk.
+    """
+
+    values: Ends
+    chances: Ends
+    weight: Floats
+    folds: Folds
+    isf: Callable[[Floats], Floats]
+
+    def exceeding(self, threshold: float, chance: float) -> Floats:
+        """Return each row's probability of lying above a threshold of this chance."""
+        low, high = self.chances[:2]
+        share = np.clip((chance - high) / np.maximum(low - high, 1e-300), 0, 1)
+        is_across = self.values.high > threshold
+        return np.where(self.values.low > threshold, 1.0, share * is_across)
+
+    def excesses(self, threshold: float, chance: float) -> tuple[Rows, Excesses]:
+        """Return the rows that may exceed it. Those of a group that agree count less."""
+        weight = self.weight * self.exceeding(threshold, chance)
+        rows = np.flatnonzero(weight)
+        ends = [np.maximum(own[rows] - threshold, 0.0) for own in self.values]
+        weight = weight[rows]
+        ranks = np.argsort(np.argsort(ends[0])).astype(float)
+        count = self.folds[rows].effective_rows(ranks, weight)
+        return rows, Excesses.of(*ends, weight * (count / weight.sum()))
+
+    def is_known(self, threshold: float) -> Mask:
+        """Tell which rows are above it, and not censored without an end."""
+        return (self.values.low > threshold) & np.isfinite(self.values.high)

@@ -1,0 +1,93 @@
+"""A slope of xi on one input, by Bayesian model averaging over the inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._inputs.folds import Folds
+from ..distributions._numerics import Floats
+from .excesses import shape_scores
+from .held_out_tails import SPAN, HeldOutTails
+from .thresholds import AveragedTail, candidate_chances
+
+# The prior probability that a slope, if there is one, is on the row's centre or spread.
+_OF_SUMMARY = 0.8
+_SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its input
+# Next to an end of its range xi hardly follows raw xi. A slope large enough to move it
+# there would carry other rows across the whole range.
+_MOST_PER_XI = 5.0
+
+
+class Slopes(NamedTuple):
+    """The posterior of a slope of one raw xi, on at most one input.
+
+    The odds are those of each input against none; without data they sum to 1.
+    """
+
+    log_odds: Floats
+    means: Floats
+    errors: Floats
+
+    @classmethod
+    def of(
+        cls, gradient: Floats, inputs: Floats, folds: Folds, per_xi: float, odds: Floats
+    ) -> "Slopes":
+        """Take one scoring step from the rows' gradients.
+
+        ``per_xi`` is the change in raw xi for a unit of xi, and ``odds`` are the prior's.
+        """
+        per_xi = min(per_xi, _MOST_PER_XI)
+        centred = inputs - inputs.mean(axis=0)
+        terms = -centred * (gradient - gradient.mean())[:, None]
+        score, information = terms.sum(axis=0), np.sum(terms**2, axis=0)
+        if folds.groups is not None:  # rows that agree count as fewer
+            by_group = np.zeros((folds.groups.max() + 1, terms.shape[1]))
+            np.add.at(by_group, folds.groups, terms)
+            fewer = np.maximum(np.sum(by_group**2, axis=0) / (information + 1e-300), 1)
+            score, information = score / fewer, information / fewer
+        # A rare flag may change xi by as much as two deviations of another input do.
+        before = (_SLOPE_SPREAD * per_xi / np.maximum(centred.std(axis=0), 0.5)) ** 2
+        after = 1 / (1 / before + information)
+        log_factors = (score**2 * after + np.log(after / before)) / 2
+        return cls(log_factors + np.log(odds), score * after, np.sqrt(after))
+
+    @property
+    def evidence(self) -> float:
+        """The log-odds that xi has a slope."""
+        return float(special.logsumexp(self.log_odds))
+
+    def estimate(self) -> Floats:
+        """Return the posterior mean of the slopes, less the chance of none.
+
+        It fades to 0 where a slope is no likelier than none.
+        """
+        excess = special.expit(self.evidence) * np.clip(2 * self.evidence, 0, 1)
+        return special.softmax(self.log_odds) * self.means * excess
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """Return a draw of the slopes, given that there is one.
+
+        Data cannot show that xi is constant, but only that its slope is small.
+        """
+        chosen = rng.multinomial(1, special.softmax(self.log_odds))
+        return chosen * rng.normal(self.means, self.errors)
+
+
+def slopes_of(held_out: HeldOutTails, side: int, tail: AveragedTail) -> Slopes:
+    """Return the posterior of one side's slope, from the most rows that a tail may have."""
+    chances = candidate_chances(held_out.bulk.effective_rows, 0.5)[-1:]
+    peaks = held_out.peaks(float(chances[0]), side)
+    lowest = (AveragedTail.of(peaks, chances, tail.prior) or tail).thresholds[-1]
+    rows, excesses = peaks.excesses(lowest.value, lowest.chance)
+    scores = shape_scores(excesses, lowest.xi, lowest.scale, np.log(SPAN))
+    weight = peaks.weight[rows] * peaks.exceeding(lowest.value, lowest.chance)[rows]
+    inputs = held_out.bulk.stack.sample.inputs[held_out.continuous[rows]].astype(float)
+
+    odds = np.full(inputs.shape[1], 1 / inputs.shape[1])
+    if held_out.plan.forms != [None]:  # the last two inputs are then the summary
+        odds *= 1 - _OF_SUMMARY
+        odds[-2:] += _OF_SUMMARY / 2
+    low, high = held_out.plan.xi_range
+    per_xi = 1 / (tail.xi - low + 1e-9) + 1 / (high - tail.xi + 1e-9)
+    return Slopes.of(-scores * weight / per_xi, inputs, peaks.folds[rows], per_xi, odds)
