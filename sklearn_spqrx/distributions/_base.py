@@ -13,6 +13,7 @@ from . import _expectations
 from ._expectations import Integrand
 from ._limits import check_size
 from ._numerics import Floats, Mask, Rows, gauss_legendre
+from ._watching import noted
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
 _NODES_PER_ROW = 2**7  # shrinks the chunks of methods that integrate
@@ -53,6 +54,12 @@ class Distribution(ABC):
     one value, and ``ppf(levels[:, None])`` is (m, n). ``len(dist)`` is n, and
     ``dist[rows]`` selects rows. A NaN argument raises ValueError.
 
+    ``a * dist + b`` is the distribution of a Y + b, such as claims after an assumed
+    inflation. So are ``dist / a`` and ``dist - b``. Each of a and b is a number or one
+    value per row, by position, and a is above 0. A single distribution with n values
+    gives a batch of n. Point masses and tail parameters move along, except that under
+    a ``y_transform`` ``u`` and ``sigma`` stay on the transformed scale.
+
     Attributes
     ----------
     shape : tuple
@@ -60,6 +67,11 @@ class Distribution(ABC):
     """
 
     shape: tuple[int, ...]
+
+    # With these, an array or a Series on the left of an operator leaves it to us,
+    # instead of combining each of its entries with the distribution.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000  # above that of a DataFrame
 
     # Subclasses work on flat arrays: x[i] belongs to the distribution rows[i].
 
@@ -91,7 +103,10 @@ class Distribution(ABC):
         return np.full(len(rows), -np.inf)
 
     def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
-        """Return each row's point masses and their probabilities, both (r, m)."""
+        """Return each row's point masses and their probabilities, both (r, m).
+
+        A total or a maximum lists only its likeliest. `_mass_at` knows them all.
+        """
         return np.empty((len(rows), 0)), np.empty((len(rows), 0))
 
     def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
@@ -99,6 +114,14 @@ class Distribution(ABC):
         values, masses = self._mass_points(rows)
         on = values == y[:, None]
         return on.any(axis=1), (masses * on).sum(axis=1)
+
+    def _draw(self, q: Floats, rows: Rows) -> Floats:
+        """Turn uniform numbers into draws."""
+        return self._isf(q, rows)
+
+    def _without_warnings(self) -> "Distribution":
+        """Return the same distribution, silent about its numerical errors."""
+        return self
 
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return np.exp(self._logpdf(y, rows))
@@ -119,7 +142,7 @@ class Distribution(ABC):
 
     def cdf(self, y: ArrayLike) -> Floats:
         """Return P(Y <= y)."""
-        return self._at_values(self._cdf, y)
+        return noted(self._at_values(self._cdf, y))
 
     def logcdf(self, y: ArrayLike) -> Floats:
         """Return log P(Y <= y)."""
@@ -127,7 +150,7 @@ class Distribution(ABC):
 
     def sf(self, y: ArrayLike) -> Floats:
         """Return P(Y > y), without the rounding of 1 - cdf far in the tail."""
-        return self._at_values(self._sf, y)
+        return noted(self._at_values(self._sf, y))
 
     def logsf(self, y: ArrayLike) -> Floats:
         """Return log P(Y > y)."""
@@ -172,7 +195,7 @@ class Distribution(ABC):
                 f"size must end in the batch shape {self.shape}; got {size}. "
                 "For m draws of each row, pass size=(m, len(dist))."
             )
-        return self.isf(1 - random_state.random(shape))
+        return self._apply(self._draw, np.asarray(1 - random_state.random(shape)))
 
     def mean(self) -> Floats:
         """Return the mean; infinite where it does not exist."""
@@ -195,13 +218,7 @@ class Distribution(ABC):
 
         It is finite for a finite ``limit``, whatever xi is.
         """
-        attachment, limit = _values(attachment, "attachment"), _values(limit, "limit")
-        if np.isinf(attachment).any() or (limit < 0).any():
-            raise ValueError(
-                "attachment must be finite, and limit, the width of the layer, must "
-                f"not be negative; got {attachment} and {limit}."
-            )
-        return self._average(_expectations.layer_mean, attachment, limit)
+        return self._average(_expectations.layer_mean, *_layer(attachment, limit))
 
     def moment(self, order: int) -> Floats:
         """Return E[Y^order]; infinite where it does not exist."""
@@ -295,6 +312,45 @@ class Distribution(ABC):
         """
         return derived.total(self, frequency, attachment, limit)
 
+    def maximum(self, frequency: ArrayLike | None = None) -> "Distribution":
+        """Return the distribution of the largest draw from all rows.
+
+        By default each row is drawn once. If the rows are the annual maxima of the
+        coming years, its quantiles are design life levels. With ``frequency``, row i
+        is drawn a Poisson number of times, as in `total`: that gives the year's largest
+        claim. A period without a draw then counts as 0, also if y can be negative.
+
+        Draws are taken as independent. Probabilities and quantiles are exact, and each
+        takes some passes over the rows. Expectations and samples come from a table
+        that is made on first use, and are good to about six digits.
+
+        Parameters
+        ----------
+        frequency : float or array-like of shape (n,), optional
+            The expected number of draws of each row.
+
+        Returns
+        -------
+        Distribution
+            A single distribution. With ``frequency``, its ``p_zero`` includes the
+            probability of no draw.
+        """
+        return derived.maximum(self, frequency)
+
+    def __mul__(self, factor: ArrayLike) -> "Distribution":
+        return derived.affine(self, factor=factor)
+
+    def __truediv__(self, divisor: ArrayLike) -> "Distribution":
+        return derived.affine(self, divisor=divisor)
+
+    def __add__(self, shift: ArrayLike) -> "Distribution":
+        return derived.affine(self, shift=shift)
+
+    def __sub__(self, shift: ArrayLike) -> "Distribution":
+        return derived.affine(self, shift=-_values(shift, "The shift"))
+
+    __rmul__, __radd__ = __mul__, __add__
+
     def __len__(self) -> int:
         if not self.shape:
             raise TypeError("A single distribution has no rows.")
@@ -375,6 +431,8 @@ class Derived:
     ``__init__`` supplies them, and Python runs it before any module here can be used.
     """
 
+    affine: Callable[..., Distribution]
+    maximum: Callable[[Distribution, ArrayLike | None], Distribution]
     conditional: Callable[[Distribution, Floats], Distribution]
     total: Callable[[Distribution, ArrayLike, ArrayLike, ArrayLike], Distribution]
 
@@ -384,6 +442,11 @@ derived = Derived()
 
 def _values(given: Any, name: str) -> Floats:
     """Return floats. A frame of one column is a vector; an array keeps its shape."""
+    if isinstance(given, Distribution):
+        raise TypeError(
+            f"{name} must hold numbers, not a distribution. For a sum of claims, use "
+            "total."
+        )
     values = np.asarray(given)
     if values.dtype.names:
         raise ValueError(
@@ -395,6 +458,17 @@ def _values(given: Any, name: str) -> Floats:
         raise ValueError(f"{name} contains NaN. Drop the missing values first.")
     one_column = hasattr(given, "columns") and values.shape[1:] == (1,)
     return values[:, 0] if one_column else values
+
+
+def _layer(attachment: ArrayLike, limit: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the start and the width of a layer as floats."""
+    attachment, limit = _values(attachment, "attachment"), _values(limit, "limit")
+    if np.isinf(attachment).any() or (limit < 0).any():
+        raise ValueError(
+            "attachment must be finite, and limit, the width of the layer, must "
+            f"not be negative; got {attachment} and {limit}."
+        )
+    return attachment, limit
 
 
 def _log_probability(

@@ -4,9 +4,10 @@ import numpy as np
 
 from ._base import Distribution
 from ._expectations import Integrand
-from ._numerics import Floats, Rows, on_grid, piecewise, solve_across_scales
+from ._numerics import Floats, Mask, Rows, on_grid, piecewise, solve_across_scales
 from ._pareto import GeneralizedPareto
-from ._wrapper import Wrapper
+from ._watching import noted
+from ._wrapper import Wrapper, spread_over
 
 # Floats end near exp(-708), and a tail's quadrature reaches exp(-128) past its start.
 # Below this log-probability, `base` is therefore asked for logarithms only.
@@ -18,16 +19,9 @@ class Conditional(Wrapper):
     """``base`` given Y > above. The tail parameters stay those of ``base``."""
 
     def __init__(self, base: Distribution, above: Floats) -> None:
-        if above.ndim > 1 or len({above.shape, base.shape} - {(), (1,)}) > 1:
-            raise ValueError(
-                f"above must be a number or one value per row; got shape {above.shape} "
-                f"for a distribution of shape {base.shape}."
-            )
-        shape = np.broadcast_shapes(above.shape, base.shape)
-        if shape != base.shape:
-            base = base._take(np.zeros(shape, dtype=np.intp))
+        base = spread_over(base, above, "above")
         super().__init__(base)
-        self._above = np.array(np.broadcast_to(above, shape or (1,)))
+        self._above = np.array(np.broadcast_to(above, self.shape or (1,)))
         self._log_kept = np.atleast_1d(base.logsf(self._per_row(self._above)))
         self._end = np.atleast_1d(base.isf(0.0))
         empty = np.isinf(self._log_kept) | (self._above >= self._end)
@@ -48,13 +42,13 @@ class Conditional(Wrapper):
         kept = self.point_masses > self._above[:, None]
         with np.errstate(all="ignore"):
             masses = np.exp(np.log(self.base.p_masses) - self._log_kept[:, None])
-        return np.where(kept, masses, 0.0).reshape(self.base.p_masses.shape)
+        return noted(np.where(kept, masses, 0.0).reshape(self.base.p_masses.shape))
 
     @property
     def p_zero(self) -> Floats:
         with np.errstate(all="ignore"):
             mass = self.base.p_zero / np.exp(self._log_kept)
-        return self._per_row(np.where(self._above < 0, mass, 0.0))
+        return noted(self._per_row(np.where(self._above < 0, mass, 0.0)))
 
     def _known_from(self, rows: Rows) -> Floats:
         return np.full(len(rows), -np.inf)  # it has nothing below its threshold
@@ -63,6 +57,11 @@ class Conditional(Wrapper):
         values, masses = self.base._mass_points(rows)
         masses = np.exp(np.log(masses) - self._log_kept[rows, None])
         return values, np.where(values > self._above[rows, None], masses, 0.0)
+
+    def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
+        on, mass = self.base._mass_at(y, rows)
+        mass = np.exp(np.log(mass) - self._log_kept[rows])
+        return on, np.where(y > self._above[rows], mass, 0.0)
 
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         above = self._above[rows]

@@ -17,6 +17,7 @@ class Integrand(NamedTuple):
     function: Callable[[Floats], Floats]
     growth_below: float
     growth_above: float
+    is_log_density: bool = False
 
 
 def _overall(dist: Any, of: Integrand, rows: Rows) -> Floats:
@@ -53,10 +54,10 @@ def entropy(dist: Any, _: Floats, rows: Rows) -> Floats:
     """Return E[-logpdf(Y)]."""
 
     def surprise(y: Floats) -> Floats:
-        logpdf = on_grid(dist._logpdf, y, rows)
+        logpdf = on_grid(dist._without_warnings()._logpdf, y, rows)
         return np.where(np.isfinite(logpdf), -logpdf, 0.0)  # y rounded to an end
 
-    return _overall(dist, Integrand(surprise, 0, 0), rows)
+    return _overall(dist, Integrand(surprise, 0, 0, is_log_density=True), rows)
 
 
 def layer_mean(dist: Any, attachment: Floats, limit: Floats, rows: Rows) -> Floats:

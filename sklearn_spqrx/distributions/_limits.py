@@ -8,6 +8,7 @@ MAX_K = 1_000
 MAX_WIDTH = 4_096
 MAX_LEVELS = 100_000  # of one category
 MAX_POINT_MASSES = 30  # a row keeps those that it may equal as the bits of an integer
+MAX_LISTED_MASSES = 128  # of a total or a maximum, for callers that loop over them
 
 
 def check_size(

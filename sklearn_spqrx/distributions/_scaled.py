@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ._base import Distribution, batch_of
 from ._expectations import Integrand
 from ._numerics import Floats, Rows
-from ._transformed import Transformed
 from ._wrapper import Wrapper
 
 
@@ -36,12 +35,12 @@ class Scaled(Wrapper):
     @property
     def u(self) -> Floats:
         u = self.base.u
-        return u if isinstance(self.base, Transformed) else self._outward(u)
+        return u if self._is_transformed else self._outward(u)
 
     @property
     def sigma(self) -> Floats:
-        is_kept = isinstance(self.base, Transformed)
-        return self.base.sigma * (1.0 if is_kept else self._per_row(self._factor))
+        factor = 1.0 if self._is_transformed else self._per_row(self._factor)
+        return self.base.sigma * factor
 
     def _known_from(self, rows: Rows) -> Floats:
         return self._from_base(self.base._known_from(rows), rows)

@@ -37,6 +37,10 @@ class Transformed(Wrapper):
         self.transform = transform
 
     @property
+    def _is_transformed(self) -> bool:
+        return True
+
+    @property
     def _map(self) -> Transform:
         return TRANSFORMS[self.transform]
 

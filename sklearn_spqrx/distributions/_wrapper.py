@@ -3,8 +3,21 @@
 from copy import copy
 from typing import Any
 
+import numpy as np
+
 from ._base import Distribution
 from ._numerics import Floats, Rows
+
+
+def spread_over(base: Distribution, values: Floats, name: str) -> Distribution:
+    """Return ``base``, repeated if it is single and there are several values."""
+    if values.ndim > 1 or len({values.shape, base.shape} - {(), (1,)}) > 1:
+        raise ValueError(
+            f"{name} must be a number or one value per row; got shape {values.shape} "
+            f"for a distribution of shape {base.shape}."
+        )
+    shape = np.broadcast_shapes(values.shape, base.shape)
+    return base if shape == base.shape else base._take(np.zeros(shape, dtype=np.intp))
 
 
 class Wrapper(Distribution):
@@ -20,6 +33,18 @@ class Wrapper(Distribution):
 
     def _known_from(self, rows: Rows) -> Floats:
         return self.base._known_from(rows)
+
+    @property
+    def _is_transformed(self) -> bool:
+        """Whether ``u`` and ``sigma`` are on another scale than that of y."""
+        return isinstance(self.base, Wrapper) and self.base._is_transformed
+
+    def _without_warnings(self) -> "Wrapper":
+        if (base := self.base._without_warnings()) is self.base:
+            return self
+        silent = copy(self)
+        silent.base = base
+        return silent
 
     def _take(self, index: Rows) -> "Wrapper":
         taken = copy(self)

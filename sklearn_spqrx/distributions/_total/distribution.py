@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Distribution, _values
+from .._base import Distribution
 from .._expectations import Integrand
+from .._lines import read_lines, require
 from .._numerics import Floats, Mask, Rows
+from .._watching import noted
 from .compound import Compound
 from .exceedances import Exceedances
 from .payments import GREATEST, Payments
@@ -22,28 +24,9 @@ _ACCURACY = 0.005
 
 def _payments(dist: Distribution, **given: ArrayLike) -> Payments:
     """Check the arguments of `Distribution.total`, and keep the lines that can pay."""
-    arrays = {name: _values(value, name) for name, value in given.items()}
-    shapes = {name: array.shape for name, array in arrays.items()}
-    vectors = {dist.shape, *shapes.values()} - {(), (1,)}
-    if len(vectors) > 1 or any(len(shape) > 1 for shape in vectors):
-        raise ValueError(
-            "frequency, attachment and limit must each be a number or one value per "
-            f"row; got {shapes} for a distribution of shape {dist.shape}."
-        )
-    rows = np.arange(math.prod(dist.shape))
-    lines: Any = np.broadcast_arrays(rows, *arrays.values())
-    rows, frequency, attachment, limit = lines
-    for values, valid, rule in (
-        (
-            frequency,
-            np.isfinite(frequency) & (frequency >= 0),
-            "frequency, the expected number of claims, must be finite and from 0 up",
-        ),
-        (attachment, np.isfinite(attachment), "attachment must be finite"),
-        (limit, limit >= 0, "limit, the width of the layer, must not be negative"),
-    ):
-        if not valid.all():
-            raise ValueError(f"{rule}; got {values[~valid][0]}.")
+    rows, frequency, attachment, limit = read_lines(dist, **given)
+    require(np.isfinite(attachment), attachment, "attachment must be finite")
+    require(limit >= 0, limit, "limit, the width of the layer, must not be negative")
     pays = (frequency > 0) & (limit > 0)
     return Payments(dist, rows[pays], frequency[pays], attachment[pays], limit[pays])
 
@@ -61,7 +44,7 @@ class Total(Distribution):
         attachment: ArrayLike,
         limit: ArrayLike,
     ) -> None:
-        self.shape = ()
+        self.shape, self._warns = (), True
         lines = _payments(
             claims, frequency=frequency, attachment=attachment, limit=limit
         )
@@ -79,7 +62,19 @@ class Total(Distribution):
 
     @property
     def p_zero(self) -> Floats:
-        return np.full(self.shape, np.exp(-self._count))[()]
+        return noted(np.full(self.shape, np.exp(-self._count))[()])
+
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
+        return self._table._mass_points(rows)
+
+    def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
+        on, mass = self._table._mass_at(y, rows)
+        return on, np.where(y == 0, np.exp(-self._count), mass)
+
+    def _without_warnings(self) -> "Total":
+        silent = copy(self)
+        silent._warns = False
+        return silent
 
     def _error(self, y: Floats) -> Floats:
         """Return the estimated error of the distribution function."""
@@ -88,7 +83,7 @@ class Total(Distribution):
         return np.where((y <= 0) | np.isinf(y), 0.0, error)
 
     def _warn(self, doubtful: Mask, what: str, at: Floats) -> None:
-        if doubtful.any():
+        if self._warns and doubtful.any():
             warnings.warn(
                 f"The total's {what} {at[doubtful][0]:.10g} may be off by more than "
                 f"{_ACCURACY:.1%}. Its grids resolve probabilities down to about 1e-9, "
@@ -111,7 +106,7 @@ class Total(Distribution):
         return np.log(self._sf(y, rows))
 
     def _logcdf(self, y: Floats, rows: Rows) -> Floats:
-        return np.where(y == 0, -self._count, np.log(self._cdf(y, rows)))
+        return np.where(y == 0, -self._count, super()._logcdf(y, rows))
 
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
         sf = self._table._sf(y, rows)
@@ -168,18 +163,14 @@ class Total(Distribution):
 
     def layer_mean(self, attachment: ArrayLike, limit: ArrayLike) -> Floats:
         # Only the attachment has to be resolved: the top may lie where sf is about 0.
-        silent = copy(self)
-        silent._errors = np.zeros_like(self._errors)
-        mean = Distribution.layer_mean(silent, attachment, limit)
+        mean = Distribution.layer_mean(self._without_warnings(), attachment, limit)
         self.sf(attachment)
         return mean
 
-    def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: Any = None
-    ) -> Floats:
-        return self._table.rvs(self.shape if size is None else size, random_state)
+    def _draw(self, q: Floats, rows: Rows) -> Floats:
+        return self._table._isf(q, rows)
 
     def _take(self, index: Rows) -> "Total":
-        repeated = copy(self)  # for a conditional with several thresholds
+        repeated = copy(self)  # for several thresholds, factors or shifts
         repeated.shape = index.shape
         return repeated

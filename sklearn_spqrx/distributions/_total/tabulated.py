@@ -4,7 +4,8 @@ import numpy as np
 
 from .._base import Distribution
 from .._expectations import Integrand
-from .._numerics import Floats, Rows
+from .._limits import MAX_LISTED_MASSES
+from .._numerics import Floats, Mask, Rows
 from .._pareto import GeneralizedPareto
 from .payments import SAME
 
@@ -21,6 +22,9 @@ class Tabulated(Distribution):
         self.shape, self._x, self._s = (), knots, sf
         self._mass = sf[:-1] - sf[1:]
         self._atoms = knots[:-1][np.diff(knots) == 0]
+        masses = self._mass[np.diff(knots) == 0]
+        likeliest = np.sort(np.argsort(-masses)[:MAX_LISTED_MASSES])
+        self._listed = self._atoms[likeliest], masses[likeliest]
         xi = 0.0
         if sf[-1] > 0:
             fall = max(np.log(sf[-2] / sf[-1]), 1e-9)
@@ -44,11 +48,21 @@ class Tabulated(Distribution):
     def _cdf(self, y: Floats, rows: Rows) -> Floats:
         return 1 - self._sf(y, rows)
 
+    def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
+        values, masses = self._listed
+        shape = len(rows), len(values)
+        return np.broadcast_to(values, shape), np.broadcast_to(masses, shape)
+
+    def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
+        k, y = self._cell(y)
+        on_atom = (y <= self._x[k] * (1 + SAME)) & (self._x[k - 1] == self._x[k])
+        return on_atom, np.where(on_atom, self._mass[k - 1], 0.0)
+
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
+        on_atom, mass = self._mass_at(y, rows)
         k, y = self._cell(y)
         pdf = self._mass[k] / (self._x[k + 1] - self._x[k])
-        on_atom = (y <= self._x[k] * (1 + SAME)) & (self._x[k - 1] == self._x[k])
-        logpdf = np.log(np.where(on_atom, self._mass[k - 1], pdf))
+        logpdf = np.log(np.where(on_atom, mass, pdf))
         far = np.log(self._s[-1]) + self._tail._logpdf(y, 0 * rows)
         return np.where(y < self._x[0], -np.inf, np.where(y > self._x[-1], far, logpdf))
 
