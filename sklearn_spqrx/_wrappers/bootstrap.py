@@ -29,7 +29,7 @@ from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._mixture import Mixture
 from ..distributions._numerics import Floats
-from .intervals import central_range, quantiles_of
+from .intervals import central_range, check_defined, evaluate, quantiles_of
 from .resampling import Outcome, Resampler, find_units, seeded
 from .routing import fit_with, reaches
 from .unwrap import predict_distribution, reach, unwrap
@@ -177,7 +177,12 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
 
         That is the central range of the resamples' values. Where their median is off
         the value of the fit to all rows, it reaches as much further on that side, and
-        may then pass a bound of y or xi a little.
+        may then pass a bound of y or xi a little. A probability that comes straight
+        from ``cdf``, ``sf`` or a point mass stays within [0, 1].
+
+        The statistic may be infinite, as a ratio of probabilities can be. Resamples in
+        which it is NaN, such as 0 / 0, are left out, with a warning that counts them.
+        If they are more than half of all, there is no interval but a ValueError.
 
         Parameters
         ----------
@@ -195,16 +200,21 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """
         check_is_fitted(self)
         outside = (1 - check_real("level", level, 0, 1)) / 2
-        estimate = np.asarray(statistic(self.predict_distribution(X)), dtype=float)
+        estimate, is_probability = evaluate(statistic, self.predict_distribution(X))
         shape = (len(self.estimators_), *estimate.shape)
         check_size(shape, "The resampled statistic", "Pass X in batches.")
         values = np.empty(shape)
-        for i, model in enumerate(self.estimators_):
-            values[i] = statistic(predict_distribution(model, X))
-        if np.isnan(values).any() or np.isnan(estimate).any():
-            raise ValueError("statistic returned NaN for some resample; it must not.")
+        with np.errstate(divide="ignore", invalid="ignore"):  # NaN is reported below
+            for i, model in enumerate(self.estimators_):
+                values[i] = statistic(predict_distribution(model, X))
+        check_defined(
+            values,
+            estimate,
+            "statistic returned NaN",
+            "A ratio of probabilities is 0 / 0 beyond the end of a bounded tail.",
+        )
         if hasattr(self, "_widened_"):
-            return central_range(values, estimate, outside)
+            return central_range(values, estimate, outside, is_probability)
         low, high = quantiles_of(values, [outside, 1 - outside])
         return low, high
 

@@ -46,7 +46,8 @@ def test_an_interval_reaches_toward_the_estimate_within_the_statistics_range():
     assert_allclose(central_range(values - 0.5, np.array(3.0), 0.1), [-0.4, 3.4])
     assert_allclose(central_range(values, np.array(0.2), 0.1), [0.016, 0.9])
     assert_allclose(central_range(-values, np.array(-0.2), 0.1), [-0.9, -0.016])
-    assert_allclose(central_range(values, np.array(0.8), 0.1), [0.1, 1])
+    assert_allclose(central_range(values, np.array(0.8), 0.1), [0.1, 1.2])
+    assert_allclose(central_range(values, np.array(0.8), 0.1, True), [0.1, 1])
     assert_allclose(central_range(values, np.array(np.inf), 0.1), [0.1, np.inf])
     values[40:] = np.inf
     assert_allclose(central_range(values, np.array(0.3), 0.1), [0.1, np.inf])
