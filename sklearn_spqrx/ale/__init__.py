@@ -1,4 +1,4 @@
-"""Accumulated local effects (ALE) on quantiles and on xi, and importance from them.
+"""Accumulated local effects (ALE) on quantiles, prices and xi, and importance.
 
 An effect sums the model's changes over small steps of one column, each averaged over
 the rows that lie there, so correlated columns are not pulled apart (Apley and Zhu).

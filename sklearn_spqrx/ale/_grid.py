@@ -1,6 +1,6 @@
 """The values of a column at which its effect is worked out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from ..distributions._numerics import Floats, Rows
 class Grid:
     """Observed values of column ``column``, and where each row lies among them.
 
-    Rows with a missing value are left out. Every grid value stands in some row of X,
-    its ``donor``, so it can be written back in the column's own dtype.
+    ``rows`` have a value, and ``gaps`` have none. Every grid value stands in some row
+    of X, its ``donor``, so it can be written back in the column's own dtype.
     """
 
     column: int
@@ -26,20 +26,44 @@ class Grid:
     position: Floats  # of each row: 2.5 is midway between values[2] and values[3]
     discrete: bool  # every row lies on a grid value
     categorical: bool
+    gaps: Rows
 
-    def steps(self) -> tuple[Rows, Rows]:
-        """Return rows, and the k of the step values[k : k + 2] that each informs."""
-        upper = np.ceil(self.position).astype(np.intp)
-        if not self.discrete:
-            return self.rows, np.maximum(upper - 1, 0)
-        # A row on a grid value informs the steps on both of its sides.
-        rows, steps = np.tile(self.rows, 2), np.append(upper - 1, upper)
+    @property
+    def labels(self) -> NDArray[Any]:
+        """The values, and then NaN, NaT or None if the column has gaps."""
+        if not len(self.gaps):
+            return self.values
+        return np.append(self.values, np.array([None], self.values.dtype))
+
+    def without_gaps(self) -> "Grid":
+        return replace(self, gaps=self.gaps[:0])
+
+    def with_gap_as_level(self) -> "Grid":
+        """Return the grid of a category in which the gap is the last level."""
+        return replace(
+            self.without_gaps(),
+            values=self.labels.astype(object),
+            donors=np.append(self.donors, self.gaps[:1]),
+            rows=np.append(self.rows, self.gaps),
+            position=np.append(self.position, [len(self.values)] * len(self.gaps)),
+        )
+
+    def steps(self, position: Floats, both_sides: bool) -> tuple[Rows, Rows]:
+        """Return indices of positions, and the k of the step values[k : k + 2] of each.
+
+        With ``both_sides``, positions lie on grid values and inform both steps there.
+        """
+        which, upper = np.arange(len(position)), np.ceil(position).astype(np.intp)
+        if not both_sides:
+            return which, np.maximum(upper - 1, 0)
+        which, steps = np.tile(which, 2), np.append(upper - 1, upper)
         exists = (steps >= 0) & (steps < len(self.values) - 1)
-        return rows[exists], steps[exists]
+        return which[exists], steps[exists]
 
     def at_rows(self, effects: Floats) -> Floats:
-        """Interpolate one effect, given on the grid, at the rows."""
-        return np.interp(self.position, np.arange(len(effects)), effects)
+        """Interpolate one effect, given for each label, at the rows and the gaps."""
+        position = np.append(self.position, [len(self.values)] * len(self.gaps))
+        return np.interp(position, np.arange(len(effects)), effects)
 
 
 def _present(column: Column) -> tuple[Rows, NDArray[Any]]:
@@ -84,6 +108,9 @@ def make_grid(X: Any, j: int, name: Any, n_bins: int, is_category: bool) -> Grid
     rows, values = _present(column)
     if not len(rows):
         raise ValueError(f"Column {name!r} of X has no values in these rows.")
+    gaps = np.setdiff1d(np.arange(X.shape[0]), rows)
+    if column.kind == "number":
+        gaps = gaps[np.isnan(column.values[gaps])]  # infinity is no gap
     unique, first, group = np.unique(values, return_index=True, return_inverse=True)
     donors = rows[first]
     if is_category or column.kind in ("category", "text"):
@@ -93,7 +120,7 @@ def make_grid(X: Any, j: int, name: Any, n_bins: int, is_category: bool) -> Grid
             order = _order_by_likeness(X, j, rows, group)
         position = np.argsort(order)[group].astype(float)
         donors = donors[order]
-        return Grid(j, column.values[donors], donors, rows, position, True, True)
+        return Grid(j, column.values[donors], donors, rows, position, True, True, gaps)
 
     chosen = np.arange(len(unique))
     if len(unique) > n_bins + 1:
@@ -105,6 +132,5 @@ def make_grid(X: Any, j: int, name: Any, n_bins: int, is_category: bool) -> Grid
     points = unique[chosen]
     if column.kind == "time":
         points = np.round(points * 86.4e6).astype("datetime64[ms]")
-    return Grid(
-        j, points, donors[chosen], rows, position, len(chosen) == len(unique), False
-    )
+    discrete = len(chosen) == len(unique)
+    return Grid(j, points, donors[chosen], rows, position, discrete, False, gaps)

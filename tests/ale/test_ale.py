@@ -118,8 +118,8 @@ def test_bad_requests(small, fitted):
     X, plain = small[0], quick(SPQRRegressor).fit(*small)
     for model, feature, options, message in [
         (fitted, "rain", {}, "no column of X"),
-        (fitted, (0, 0), {}, "two different numeric"),
-        (fitted, 0, {"target": "mean"}, "target must be"),
+        (fitted, (0, 0), {}, "two different ones"),
+        (fitted, 0, {"target": "mode"}, "target must be"),
         (fitted, 0, {"quantiles": 90}, "quantiles must lie"),
         (plain, 0, {"target": "xi"}, "no xi"),
         (lambda X: X[:, 0] * np.nan, 0, {}, "NaN"),
