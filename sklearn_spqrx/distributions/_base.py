@@ -56,9 +56,10 @@ class Distribution(ABC):
 
     ``a * dist + b`` is the distribution of a Y + b, such as claims after an assumed
     inflation. So are ``dist / a`` and ``dist - b``. Each of a and b is a number or one
-    value per row, by position, and a is above 0. A single distribution with n values
-    gives a batch of n. Point masses and tail parameters move along, except that under
-    a ``y_transform`` ``u`` and ``sigma`` stay on the transformed scale.
+    value per row, by position, and a is above 0. A polars Series has to stand on the
+    right. A single distribution with n values gives a batch of n. Point masses and tail
+    parameters move along, except that under a ``y_transform`` ``u`` and ``sigma`` stay
+    on the transformed scale.
 
     Attributes
     ----------

@@ -216,6 +216,8 @@ def test_maxima_of_maxima_and_of_totals_and_their_totals():
     assert_allclose(worst.pdf(3), year.cdf(3) ** 20 - year.cdf(3 - 1e-9) ** 20, 1e-6)
     with pytest.warns(UserWarning, match="The total's"):
         worst.isf(1e-12)
+    # A row that is in doubt but does not matter there gives no warning.
+    assert_allclose(([0.01, 1] * year).maximum().isf(0.01), year.isf(0.01))
 
 
 def test_bad_requests():

@@ -43,21 +43,21 @@ class Maximum(Distribution):
 
     def __init__(self, dist: Distribution, rows: Rows, frequency: Floats | None):
         self.shape = ()
-        self._hazard = Hazard(dist, rows, frequency)
-        # The search for a root looks where the user did not, and must not warn there.
-        self._probe = Hazard(dist._without_warnings(), rows, frequency)
+        # Roots and tables look where the user did not, and must not warn there.
+        self._hazard = Hazard(dist._without_warnings(), rows, frequency)
+        self._dist = dist
         self._count = self._hazard.count
         self._p_empty = math.exp(-self._count)
 
     @cached_property
     def _table(self) -> HazardTable:
-        return HazardTable(self._probe)
+        return HazardTable(self._hazard)
 
     @property
     def point_masses(self) -> Floats:
         with np.errstate(all="ignore"):
-            values = self._probe.jumps[0]
-        if not self._probe.once:
+            values = self._hazard.jumps[0]
+        if not self._hazard.once:
             return np.union1d(values, [0.0])
         if not len(values):
             raise AttributeError("The rows of this maximum have no point masses.")
@@ -81,11 +81,11 @@ class Maximum(Distribution):
     @cached_property
     def _listed(self) -> tuple[Floats, Floats]:
         """The point masses that may be the likeliest, and their probabilities."""
-        values, jumps = self._probe.jumps
+        values, jumps = self._hazard.jumps
         later = np.append(jumps[::-1].cumsum()[::-1], 0.0)[1:]
         at_most = np.exp(-later) * -np.expm1(-jumps)
         values = values[np.argsort(-at_most)[:MAX_LISTED_MASSES]]
-        values = np.union1d(values, [] if self._probe.once else [0.0])
+        values = np.union1d(values, [] if self._hazard.once else [0.0])
         return values, self._mass_at(values, np.zeros(len(values), np.intp))[1]
 
     def _mass_points(self, rows: Rows) -> tuple[Floats, Floats]:
@@ -95,10 +95,10 @@ class Maximum(Distribution):
 
     def _log_mass(self, y: Floats) -> tuple[Mask, Floats]:
         """Tell whether each y is a point mass, and return its log-probability."""
-        log_mass, empty = np.full(len(y), -np.inf), (y == 0) & (not self._probe.once)
-        jump = self._probe.jump(y) if len(self._probe.jumps[0]) else np.zeros(len(y))
+        log_mass, empty = np.full(len(y), -np.inf), (y == 0) & (not self._hazard.once)
+        jump = self._hazard.jump(y) if len(self._hazard.jumps[0]) else np.zeros(len(y))
         on = jump > 0
-        log_mass[on] = np.log(-np.expm1(-jump[on])) - self._probe.at(y[on])
+        log_mass[on] = np.log(-np.expm1(-jump[on])) - self._hazard.at(y[on])
         log_mass[empty] = np.logaddexp(log_mass[empty], -self._count)
         return on | empty, log_mass
 
@@ -109,14 +109,21 @@ class Maximum(Distribution):
     def _known_from(self, rows: Rows) -> Floats:
         return np.full(len(rows), self._hazard.known_from)
 
+    def _warn_as_rows_do(self, y: Floats) -> None:
+        """Let the row that matters most at each y warn, if it is a total in doubt."""
+        if self._dist is not self._hazard.dist and self._count:
+            method = self._dist._logcdf if self._hazard.once else self._dist._sf
+            method(y, self._hazard.leading_row(y))
+
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
+        self._warn_as_rows_do(y)
         on, logpdf = self._log_mass(y)
-        logpdf[~on] = self._hazard.log_rate(y[~on]) - self._probe.at(y[~on])
+        logpdf[~on] = self._hazard.log_rate(y[~on]) - self._hazard.at(y[~on])
         return logpdf
 
     def _logcdf(self, y: Floats, rows: Rows) -> Floats:
-        hazard = self._hazard.at(y)
-        logcdf = 0.0 - hazard
+        self._warn_as_rows_do(y)
+        logcdf = 0.0 - self._hazard.at(y)
         if not self._hazard.once and (low := y < 0).any():
             # Some draw has to lie below y, or the period is empty.
             some = self._hazard.complement(y[low])
@@ -152,11 +159,11 @@ class Maximum(Distribution):
 
         Also tell where that quantile is at most 0, if a period can be empty.
         """
-        probe, count = self._probe, self._count
-        if probe.once or probe.known_from > 0:
+        count, known = self._count, self._hazard.known_from
+        if self._hazard.once or known > 0:
             return level, count - level, np.zeros(len(level), bool)
-        low = level >= probe.at(np.zeros(1)) * (1 - _ROUNDING)
-        low &= (level > 0) | (probe.ends[1] <= 0)
+        low = level >= self._hazard.at(np.zeros(1)) * (1 - _ROUNDING)
+        low &= (level > 0) | (self._hazard.ends[1] <= 0)
         hazard = np.where(low, -np.logaddexp(-level, -count), level)
         complement = np.where(low, np.logaddexp(0.0, count - level), count - level)
         return hazard, complement, low
@@ -166,23 +173,22 @@ class Maximum(Distribution):
         if not self._count:
             return np.zeros(len(level))
         hazard, complement, low = self._hazard_at(level)
-        if (known := self._probe.known_from) > -np.inf:
-            (most,) = self._probe.at(np.array([known]))
+        if (known := self._hazard.known_from) > -np.inf:
+            (most,) = self._hazard.at(np.array([known]))
             if (hazard > most * (1 + 1e-12)).any():
                 raise ValueError(
                     "The rows describe only values above their thresholds u, so their "
                     f"maximum is known only at levels from {np.exp(-most):.6g} up; got "
                     f"{np.exp(-level.max()):.6g}. Ask for a higher level or lower p_a."
                 )
-        y = self._probe.inverse(hazard, complement, slack + _ROUNDING * abs(hazard))
+        y = self._hazard.inverse(hazard, complement, slack + _ROUNDING * abs(hazard))
         y = self._beside_zero(y, low)
-        if self._hazard.dist is not self._probe.dist:  # the rows may have to warn
-            self._hazard.at(y[(level > 0) & (level < np.inf)])
+        self._warn_as_rows_do(y[(level > 0) & (level < np.inf)])
         return y
 
     def _beside_zero(self, y: Floats, low: Mask) -> Floats:
         """Give the levels that belong to an empty period its value."""
-        if self._probe.once:
+        if self._hazard.once:
             return y
         return np.where(low, np.minimum(y, 0.0), np.maximum(y, 0.0))
 
@@ -196,8 +202,8 @@ class Maximum(Distribution):
         return self._beside_zero(y, low)
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
-        if (early := low < self._probe.known_from).any():
-            self._probe.at(low[early])  # rows that model the tail alone refuse here
+        if (early := low < self._hazard.known_from).any():
+            self._hazard.at(low[early])  # rows that model the tail alone refuse here
         total = np.zeros(len(rows))
         if self._p_empty and (holds_zero := (low < 0) & (high >= 0)).any():
             at_zero = of.function(np.zeros((len(rows), 1)))[:, 0]
@@ -209,18 +215,18 @@ class Maximum(Distribution):
         if not (low < high).any():
             return total
         if not of.is_log_density:
-            return total + self._probe.expect_far(of, low, high)
+            return total + self._hazard.expect_far(of, low, high)
         # Each value of our density is a pass over all rows, so it gets one node. In a
         # GP tail its logarithm is linear in log H, and this node makes the rule exact.
-        mass = self._probe.at(low) - self._probe.at(high)
-        node = self._probe.inverse(mass / np.e, self._count - mass / np.e)
+        mass = self._hazard.at(low) - self._hazard.at(high)
+        node = self._hazard.inverse(mass / np.e, self._count - mass / np.e)
         return total + np.where(mass > 0, mass * of.function(node[:, None])[:, 0], 0.0)
 
     def _without_warnings(self) -> "Maximum":
-        if self._hazard.dist is self._probe.dist:
+        if self._dist is self._hazard.dist:
             return self
         silent = copy(self)
-        silent._hazard = self._probe
+        silent._dist = self._hazard.dist
         return silent
 
     def _take(self, index: Rows) -> "Maximum":

@@ -68,6 +68,11 @@ class Hazard:
         """Return ``count`` - H(y), the expected number of Poisson draws up to y."""
         return self._sum(self.dist._cdf, y)
 
+    def leading_row(self, y: Floats) -> Rows:
+        """Return the row that is expected to pass each y most often."""
+        found = self._reduce(self.dist._sf, y, lambda t: (t * self.weights).argmax(1))
+        return self.rows[found.astype(np.intp)]
+
     def log_far(self, y: Floats) -> Floats:
         """Return log H(y), where H is too small for a float."""
         return self._log_sum(self.dist._logsf, y)
