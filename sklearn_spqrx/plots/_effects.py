@@ -13,6 +13,8 @@ from ._base import Display
 
 _GAP = "missing"
 _DODGE = 0.4  # the share of the room between two levels that their points spread over
+# A scale of factors reaches at least this far from 1, so that a trifle looks like one.
+_LEAST_FACTOR = 1.05
 
 
 def _labels(result: Bunch, count: int) -> list[str]:
@@ -27,6 +29,14 @@ def _labels(result: Bunch, count: int) -> list[str]:
 def _text(level: Any) -> str:
     """Return a level as text that matplotlib does not take for a formula."""
     return _GAP if is_missing(level) else str(level).replace("$", r"\$")
+
+
+def _shorten_dates(axis: Any, grid: Any) -> None:
+    """Label an axis of dates briefly enough that the labels do not overlap."""
+    if axis.have_units() and grid.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
 
 
 def _draw_points(ax: Any, values: Any, i: int, count: int, **style: Any) -> None:
@@ -75,6 +85,9 @@ class ALEDisplay(Display):
         if len(values) > 1:
             name += f", with {BAND_LEVEL:.0%} band"
         ax.set(ylabel=name)
+        if relative:
+            ax.update_datalim([(0, 1 / _LEAST_FACTOR), (0, _LEAST_FACTOR)], False)
+            ax.autoscale_view()
 
     def _draw_by_category(self, ax: Any, values: Any) -> None:
         """Give each level of a pair's category a curve; of two, the one with fewer."""
@@ -113,21 +126,27 @@ class ALEDisplay(Display):
                 ax.fill_between(grid, *band, color=color, alpha=0.2, linewidth=0)
             if beside:
                 _draw_points(beside, values[:, -1:, i], i, len(labels), color=color)
+        _shorten_dates(ax.xaxis, grid)
         ax.legend()
 
     def _draw_map(self, ax: Any, name: str, relative: bool) -> None:
         effects = self.result.effects[..., 0].T
-        size = np.abs(np.log(effects) if relative else effects).max() or 1.0
-        ticks = np.exp(np.linspace(-size, size, 5)) if relative else [-size, size]
+        size, style = np.abs(effects).max() or 1.0, {}
+        limits = -size, size
+        if relative:
+            size = max(size, 1 / effects.min(), _LEAST_FACTOR)
+            limits = 1 / size, size
+            style = {"ticks": np.geomspace(*limits, 5), "format": "%.3g"}
         mesh = ax.pcolormesh(
             *self.result.grid,
             effects,
             shading="gouraud",
             cmap="RdBu_r",
             norm="log" if relative else "linear",
-            clim=(ticks[0], ticks[-1]),
+            clim=limits,
         )
-        style = {"ticks": ticks, "format": "%.4g"} if relative else {}
+        for axis, grid in zip((ax.xaxis, ax.yaxis), self.result.grid, strict=True):
+            _shorten_dates(axis, grid)
         ax.figure.colorbar(mesh, ax=ax, label=name, **style).minorticks_off()
         ax.set(xlabel=self.result.feature[0], ylabel=self.result.feature[1])
 

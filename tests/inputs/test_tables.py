@@ -178,7 +178,8 @@ def test_effects_speak_of_the_users_columns(table, model, convert):
     )
     found = ale.variable_importance(model, X)
     assert found.feature_names == ["soil", "age", "day"]
-    assert_allclose(found.importances[:2, 0], [6**0.5, 2 / 12**0.5], rtol=0.15)
+    of_age = (2 * table[0].age[:400]).fillna(5).std()  # its gaps count as well
+    assert_allclose(found.importances[:2, 0], [6**0.5, of_age], rtol=0.15)
 
 
 def test_tail_features_take_all_inputs_of_a_column(table, runs):
