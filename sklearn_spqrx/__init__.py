@@ -6,6 +6,7 @@ from ._estimators.spqr import SPQRRegressor
 from ._estimators.spqrx import SPQRxRegressor
 from ._inputs.target import censored_target
 from ._wrappers.bootstrap import BootstrapRegressor
+from ._wrappers.held_out import cross_val_predict_distribution
 from ._wrappers.unwrap import predict_distribution
 from ._wrappers.view import QuantileView
 
@@ -19,6 +20,7 @@ __all__ = [
     "SPQRxRegressor",
     "ale",
     "censored_target",
+    "cross_val_predict_distribution",
     "datasets",
     "distributions",
     "metrics",

@@ -13,7 +13,8 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs.checks import check_choice, check_quantiles, check_seed, check_weights
+from .._inputs.checks import check_choice, check_seed, check_weights
+from .._inputs.columns import describe
 from .._inputs.dataset import Dataset, read_dataset, read_exposure
 from .._inputs.encoding import Encoded
 from .._inputs.names import check_columns, note_columns
@@ -24,10 +25,12 @@ from .._inputs.vectors import check_row_order
 from .._model.density import DensityModel
 from .._model.peaks import PeaksModel
 from .._model.saving import SavedEstimator
+from .._model.training_range import TrainingRange
 from ..distributions import Distribution
 from ..distributions._limits import check_size
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Mask
 from ..distributions._transformed import TRANSFORMS
+from .means import check_levels_or_mean, mean_of, warn_of_infinite
 from .options import check_periods
 
 Self = TypeVar("Self", bound="NeuralRegressor")
@@ -52,7 +55,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
     # Groups that are given to a search concern the validation splits here as well.
     __metadata_request__fit = {"groups": True}
 
-    quantile: float
+    quantile: float | str
     y_transform: str | None
     categorical_features: Any
     periodic_features: Any
@@ -137,9 +140,10 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         from .._training.watching import watching
 
         self._forget()
-        if check_quantiles(self.quantile, "quantile").ndim:
+        level = check_levels_or_mean(self.quantile, "quantile")
+        if level is not None and level.ndim:
             raise ValueError(
-                f"quantile must be one level; got {self.quantile!r}. "
+                f"quantile must be one level, or 'mean'; got {self.quantile!r}. "
                 "For several, call predict(X, quantiles)."
             )
         check_choice("y_transform", self.y_transform, [None, *TRANSFORMS])
@@ -153,6 +157,10 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         note_columns(self, X)
         with isolated(), watching(self.verbose, self.callbacks) as watch:
             found = self._fit(data, refit._replace(watch=watch))
+        periods = check_periods(self.periodic_features, data)
+        self._range_ = vars(
+            TrainingRange.of(self.model_.encoding, data.values, periods)
+        )
         if self.verbose:
             print(self._summary(), file=sys.stderr)
         return data.alerts + found
@@ -168,12 +176,13 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         self.history_ = history
         self.n_iter_ = sum(epoch["phase"] == history[-1]["phase"] for epoch in history)
 
-    def _check_table(self, X: Any) -> Any:
+    def _check_table(self, X: Any, warn_of_levels: bool = True) -> Any:
         check_is_fitted(self)
         X = as_table(X)
         check_shape(X)
         check_columns(self, X, self.model_.encoding.schema.labels)
-        self.model_.encoding.schema.check_levels(X)
+        if warn_of_levels:
+            self.model_.encoding.schema.check_levels(X)
         return X
 
     def _parameters_by_chunk(self, X: Any) -> Iterator[tuple[slice, Any]]:
@@ -200,27 +209,69 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         return self.model_.distribution(*whole)
 
     def predict(self, X: Any, quantiles: ArrayLike | None = None) -> Floats:
-        """Predict conditional quantiles.
+        """Predict conditional quantiles, or the mean.
 
         Parameters
         ----------
         X : array-like, frame or sparse matrix of shape (n, p)
             The rows to predict.
-        quantiles : float or array-like of shape (m,), optional
-            Levels in [0, 1]; by default the ``quantile`` parameter.
+        quantiles : float, array-like of shape (m,) or "mean", optional
+            Levels in [0, 1]; by default the ``quantile`` parameter. If the tail of some
+            rows is too heavy for a mean, theirs is infinite, with a warning.
 
         Returns
         -------
         ndarray of shape (n,), or (n, m) for a list of levels
         """
         X = self._check_table(X)
-        levels = check_quantiles(self.quantile if quantiles is None else quantiles)
+        levels = check_levels_or_mean(self.quantile if quantiles is None else quantiles)
+        if levels is None:
+            means = np.empty(X.shape[0])
+            for rows, outputs in self._parameters_by_chunk(X):
+                means[rows] = mean_of(self.model_.distribution(*outputs))
+            return warn_of_infinite(means)
         shape = (X.shape[0], *levels.shape)
         check_size(shape, "The quantiles", "Ask for fewer rows or levels at a time.")
         out = np.empty(shape)
         for rows, outputs in self._parameters_by_chunk(X):
             out[rows] = self.model_.distribution(*outputs).ppf(levels[..., None]).T
         return out
+
+    def out_of_range(self, X: Any) -> Mask:
+        """Tell which values of X are unlike any that their column had in training.
+
+        The model predicts such rows all the same, but no data bear the prediction out.
+        Each column is judged alone, so a new combination of known values passes.
+
+        Parameters
+        ----------
+        X : array-like, frame or sparse matrix of shape (n, p)
+            The rows to check.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n, p)
+            True for a number or date beyond the training range, a new level, a gap in
+            a column that had none, and an unseen season. That is a part of the year, or
+            of a column's period, that no training row had and that spans a tenth of it
+            or more. A model from an earlier release knows no seasons, and warns of the
+            columns whose range it did not keep.
+        """
+        X = self._check_table(X, warn_of_levels=False)
+        check_size(X.shape, "The result", "Pass X in batches.")
+        if hasattr(self, "_range_"):
+            known = TrainingRange(**self._range_)
+        else:
+            known = TrainingRange.recovered(self.model_.encoding, self.model_.window)
+            if lost := [describe(X, j) for j in known.lost_columns()]:
+                warnings.warn(
+                    "This model was saved by an earlier release, without the training "
+                    f"range of: {', '.join(lost)}. Only gaps are checked there. Refit "
+                    "the model to check the values too.",
+                    stacklevel=2,
+                )
+        schema = self.model_.encoding.schema
+        return np.vstack([known.excludes(schema.read(some)) for _, some in chunks(X)])
 
     def _mean_score(self, X: Any, y: ArrayLike, sample_weight: Any) -> float:
         X = self._check_table(X)

@@ -52,7 +52,7 @@ class DeepGPRegressor(NeuralRegressor):
     xi_range : (low, high), default=(-0.75, 3)
         Bounds of xi(x), with low >= -1; high may be infinite.
     quantile : float, default=0.99
-        The level that ``predict(X)`` returns, at least ``p_a``.
+        The level that ``predict(X)`` returns, at least ``p_a``. There is no mean.
     """
 
     __module__ = "sklearn_spqrx"

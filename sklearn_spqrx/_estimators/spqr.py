@@ -53,8 +53,9 @@ class SPQRRegressor(SplineRegressor):
     y_transform : {None, "sqrt", "log", "log1p"}, default=None
         The scale on which y is modelled. Predictions, densities and scores stay in
         the units of y.
-    quantile : float, default=0.5
-        The level that ``predict(X)`` returns.
+    quantile : float or "mean", default=0.5
+        The level that ``predict(X)`` returns, or the mean. That is all that tools such
+        as scikit-learn's scorers see. It does not change the fit.
     n_jobs : int, optional
         Threads for one fit. They train its candidates side by side, or with large
         batches share out the networks of one. It changes at most the rounding.
@@ -161,7 +162,7 @@ class SPQRRegressor(SplineRegressor):
         periodic_features: Any = None,
         monotonic_cst: Any = None,
         location_scale: str | None = "auto",
-        quantile: float = 0.5,
+        quantile: float | str = 0.5,
         n_networks: int | str = "auto",
         alpha: float | str = "auto",
         recipe: str = "tuned",

@@ -112,7 +112,7 @@ class SPQRxRegressor(SplineRegressor):
         pretrain: bool = False,
         tails: str = "upper",
         tail_features: Any = None,
-        quantile: float = 0.5,
+        quantile: float | str = 0.5,
         n_networks: int | str = "auto",
         alpha: float | str = "auto",
         recipe: str = "tuned",

@@ -1,1 +1,1 @@
-"""What works on any fitted model: unwrapping, the bootstrap, and the quantile view."""
+"""What works on any fitted model: unwrapping, backtests, the bootstrap, the view."""

@@ -7,28 +7,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.checks import check_quantiles, check_weights
-from .._inputs.tables import as_table, chunks
 from .._inputs.target import exact_values, read_target
 from .._inputs.vectors import check_row_order
 from ..distributions import Distribution
 from ..distributions._numerics import Floats
-from .unwrap import predict_distribution
+from .predictions import Predictions, required
 
 Loss = Callable[[Distribution, Floats], Floats]
 
-_ROWS_PER_PASS = 1024
+ROWS_PER_PASS = 1024  # a loss may integrate over some hundred points in each row
 
 
-def mean_loss(model: Any, X: Any, y: ArrayLike, sample_weight: Any, loss: Loss) -> Any:
-    """Average a loss whose last axis is the rows."""
+def exact_and_weights(
+    X: Any, y: Any, sample_weight: Any, n_rows: int
+) -> tuple[Floats, Floats]:
+    """Return the checked y and weights of a loss that takes no censored rows."""
     check_row_order(X=X, y=y, sample_weight=sample_weight)
-    X = as_table(X)
-    y = exact_values(read_target(y, X.shape[0]), "This loss")
-    weight = check_weights(sample_weight, X.shape[0])
+    values = exact_values(read_target(y, n_rows), "This loss")
+    return values, check_weights(sample_weight, n_rows)
+
+
+def weighted_mean(losses: Floats, weight: Floats) -> Any:
+    """Average over the first axis. A row without weight may have an infinite loss."""
+    return weight[weight > 0] @ losses[weight > 0] / weight.sum()
+
+
+def mean_loss(model: Any, X: Any, y: Any, sample_weight: Any, loss: Loss) -> Any:
+    """Average a loss whose last axis is the rows."""
+    predictions = Predictions(model, X, required(y, "y", model))
+    y, weight = exact_and_weights(X, y, sample_weight, predictions.n_rows)
     total: Any = 0.0
-    for rows, some in chunks(X, _ROWS_PER_PASS):
-        values = loss(predict_distribution(model, some), y[rows])
-        total += np.where(weight[rows] > 0, values, 0.0) @ weight[rows]
+    for rows, dist in predictions.chunks(ROWS_PER_PASS):
+        total += np.where(weight[rows] > 0, loss(dist, y[rows]), 0.0) @ weight[rows]
     return total / weight.sum()
 
 

@@ -1,18 +1,13 @@
 """Seeing through pipelines, searches and other wrappers."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs.tables import ROWS_PER_CHUNK, as_table, chunks
 from ..distributions import Distribution
-from ..distributions._limits import check_size
-from ..distributions._numerics import Floats
 
 
 def is_search(model: Any) -> bool:
@@ -49,7 +44,8 @@ def unwrap(model: Any, keep_bootstrap: bool = False) -> tuple[list[Any], Any]:
     if not hasattr(model, "predict_distribution"):
         raise TypeError(
             f"{type(model).__name__} predicts no distribution. Pass an estimator of "
-            "sklearn_spqrx, or a Pipeline or fitted search that ends in one."
+            "sklearn_spqrx, or a Pipeline or fitted search that ends in one. To score "
+            "another model, give the metrics its predictions as a SciPy distribution."
         )
     return [], model
 
@@ -80,21 +76,3 @@ def predict_distribution(model: Any, X: Any) -> Distribution:
     """
     final, X = reach(model, X)
     return final.predict_distribution(X)
-
-
-def map_rows(
-    model: Any,
-    X: Any,
-    function: Callable[[Distribution, slice], Any],
-    size: int = ROWS_PER_CHUNK,
-) -> Floats:
-    """Apply ``function(dist, rows)`` chunk by chunk; its first axis is the rows."""
-    X = as_table(X)
-    for rows, some in chunks(X, size):
-        values = function(predict_distribution(model, some), rows)
-        if not rows.start:
-            shape = (X.shape[0], *values.shape[1:])
-            check_size(shape, "The result", "Ask for fewer rows or levels at a time.")
-            out = np.empty(shape)
-        out[rows] = values
-    return out

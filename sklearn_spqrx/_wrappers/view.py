@@ -1,4 +1,4 @@
-"""One quantile of a fitted model, as an ordinary regressor."""
+"""One quantile or the mean of a fitted model, as an ordinary regressor."""
 
 from typing import Any
 
@@ -8,15 +8,16 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimators.means import check_levels_or_mean, mean_of, warn_of_infinite
 from .._inputs.checks import check_real
 from .._model.saving import SavedEstimator
 from ..distributions._numerics import Floats
-from .losses import mean_loss, pinball
-from .unwrap import map_rows
+from .losses import exact_and_weights, mean_loss, pinball, weighted_mean
+from .predictions import Predictions
 
 
 class QuantileView(RegressorMixin, SavedEstimator):
-    """A fitted model whose ``predict(X)`` is one fixed quantile.
+    """A fitted model whose ``predict(X)`` is one fixed quantile, or the mean.
 
     For tools that know only ``predict``: ``partial_dependence``, SHAP, and MAPIE's
     prefit mode. It never refits: ``fit`` does nothing, and ``clone`` keeps the model.
@@ -25,13 +26,13 @@ class QuantileView(RegressorMixin, SavedEstimator):
     ----------
     model : fitted estimator
         An estimator of this package, or a pipeline or search that ends in one.
-    quantile : float, default=0.5
-        The level.
+    quantile : float or "mean", default=0.5
+        The level, or the mean. An infinite mean gives a warning.
     """
 
     __module__ = "sklearn_spqrx"
 
-    def __init__(self, model: Any, quantile: float = 0.5) -> None:
+    def __init__(self, model: Any, quantile: float | str = 0.5) -> None:
         self.model = model
         self.quantile = quantile
 
@@ -49,14 +50,20 @@ class QuantileView(RegressorMixin, SavedEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Return the quantile for each row."""
+        """Return the quantile or the mean for each row."""
+        predictions = Predictions(self.model, X)
+        if check_levels_or_mean(self.quantile, "quantile") is None:
+            return warn_of_infinite(predictions.map(lambda dist, _: mean_of(dist)))
         level = check_real("quantile", self.quantile, 0, 1)
-        return map_rows(self.model, X, lambda dist, _: dist.ppf(level))
+        return predictions.map(lambda dist, _: dist.ppf(level))
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Return minus the pinball loss at this level."""
-        loss = mean_loss(self.model, X, y, sample_weight, pinball(self.quantile))
-        return -float(loss)
+        """Return minus the pinball loss at this level; for the mean, minus the MSE."""
+        if (level := check_levels_or_mean(self.quantile, "quantile")) is None:
+            means = self.predict(X)
+            y, weight = exact_and_weights(X, y, sample_weight, len(means))
+            return -float(weighted_mean((y - means) ** 2, weight))
+        return -float(mean_loss(self.model, X, y, sample_weight, pinball(level)))
 
     def __sklearn_is_fitted__(self) -> bool:
         check_is_fitted(self.model)

@@ -8,48 +8,52 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from .._inputs.checks import check_choice, check_quantiles, check_real, check_seed
-from .._inputs.tables import as_table
-from .._inputs.target import Target, exact_values, read_target
-from .._inputs.vectors import check_row_order
-from .._model.scoring import exceedance_table, log_tail, on_point_masses
-from .._wrappers.unwrap import is_bootstrap, map_rows, reach
+from .._inputs.target import Target, exact_values
+from .._model.scoring import exceedance_table, just_below, log_tail, on_point_masses
+from .._wrappers.predictions import Predictions
 from ..distributions import Distribution
 from ..distributions._numerics import Floats
 
 
-def _observed(X: Any, y: ArrayLike, random_state: Any) -> tuple[Any, Target, Floats]:
-    check_row_order(X=X, y=y)
-    X = as_table(X)
-    uniform = 1 - check_seed(random_state).random(X.shape[0])
-    return X, read_target(y, X.shape[0]), uniform
+def _uniform(n_rows: int, random_state: Any) -> Floats:
+    return 1 - check_seed(random_state).random(n_rows)
 
 
-def pit_values(model: Any, X: Any, y: ArrayLike, *, random_state: Any = None) -> Floats:
+def pit_values(
+    model: Any, X: Any = None, y: Any = None, *, random_state: Any = None
+) -> Floats:
     """Return F(y | x) for each row; these are uniform if the model is right.
 
     At a point mass, or for a censored row, the value is drawn from the range that F
     crosses there. F is conditional on passing ``reported_above``.
     """
-    X, values, uniform = _observed(X, y, random_state)
-    return map_rows(
-        model, X, lambda d, at: np.exp(log_tail(d, values[at], uniform[at], "lower"))
+    predictions, target = Predictions.with_target(model, X, y)
+    uniform = _uniform(len(target), random_state)
+    return predictions.map(
+        lambda d, at: np.exp(log_tail(d, target[at], uniform[at], "lower"))
     )
 
 
-def _share_above(dist: Distribution, y: Floats, levels: Floats) -> Floats:
-    """Return for each row and level how far y counts as above that quantile."""
-    target, on = on_point_masses(dist, Target.of(y))
-    found = (y > dist.ppf(levels[:, None])).T.astype(float)
-    if on.any():
-        beyond, mass = dist[on].sf(target.low[on]), dist[on].pdf(target.low[on])
-        found[on] = np.clip((1 - levels - beyond[:, None]) / mass[:, None], 0, 1)
+def share_above(dist: Distribution, target: Target, levels: Floats) -> Floats:
+    """Return for each row and level how far y counts as above that quantile.
+
+    A point mass or a censored row counts with the share of its probability that does.
+    """
+    target, on_mass = on_point_masses(dist, target)
+    found = (target.low > dist.ppf(levels[:, None])).T.astype(float)
+    if len(rows := np.flatnonzero(on_mass | ~target.exact)):
+        beyond = dist[rows].sf(target.high[rows])[:, None]
+        mass = dist[rows].sf(just_below(target.low[rows]))[:, None] - beyond
+        with np.errstate(all="ignore"):
+            shares = np.clip((1 - levels - beyond) / mass, 0, 1)
+        found[rows] = np.where(mass > 0, shares, found[rows])
     return found
 
 
 def exceedances(
     model: Any,
-    X: Any,
-    y: ArrayLike,
+    X: Any = None,
+    y: Any = None,
     *,
     quantiles: ArrayLike = (0.99, 0.999),
     confidence: float = 0.99,
@@ -67,10 +71,10 @@ def exceedances(
         ``confidence``. The range assumes independent rows. A count above it means
         that the tail is too light, and one below it too heavy.
     """
-    check_row_order(X=X, y=y)
-    X, levels = as_table(X), np.atleast_1d(check_quantiles(quantiles))
-    values = exact_values(read_target(y, X.shape[0]), "exceedances")
-    above = map_rows(model, X, lambda d, at: _share_above(d, values[at], levels))
+    predictions, target = Predictions.with_target(model, X, y)
+    levels = np.atleast_1d(check_quantiles(quantiles))
+    values = exact_values(target, "exceedances")
+    above = predictions.map(lambda d, at: share_above(d, target[at], levels))
     confidence = check_real("confidence", confidence, 0, 1)
     return exceedance_table(levels, above.sum(axis=0).round(), len(values), confidence)
 
@@ -84,16 +88,16 @@ def pooled_residuals(
     it is the range of the order statistics of a correct one.
     """
     check_choice("tail", tail, ("upper", "lower"))
-    X, values, uniform = _observed(X, y, random_state)
+    predictions, values = Predictions.with_target(model, X, y)
+    uniform = _uniform(len(values), random_state)
     level = check_real("level", level, 0, 1)
     beyond = np.arange(len(values), 0, -1)
-    observed = map_rows(
-        model, X, lambda d, at: -log_tail(d, values[at], uniform[at], tail)
+    observed = predictions.map(
+        lambda d, at: -log_tail(d, values[at], uniform[at], tail)
     )
-    final, X = reach(model, X, keep_bootstrap=True)
-    if is_bootstrap(final):
-        low, high = final.confidence_interval(
-            X, lambda d: np.sort(-log_tail(d, values, uniform, tail)), level
+    if interval := predictions.interval_function():
+        low, high = interval(
+            lambda d: np.sort(-log_tail(d, values, uniform, tail)), level
         )
     else:
         high, low = -np.log(stats.beta.interval(level, beyond, beyond[::-1]))
@@ -102,5 +106,5 @@ def pooled_residuals(
         observed=np.sort(observed),
         low=low,
         high=high,
-        band=f"{level:.0%} {'bootstrap' if is_bootstrap(final) else 'sampling'} band",
+        band=f"{level:.0%} {'bootstrap' if interval else 'sampling'} band",
     )

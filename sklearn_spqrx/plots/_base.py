@@ -3,7 +3,21 @@
 from abc import ABC, abstractmethod
 from typing import Any, TypeVar
 
+from ..distributions._scipy import is_distribution
+
 Self = TypeVar("Self", bound="Display")
+
+
+def distribution_first(distribution: Any, y: Any) -> tuple[Any, Any]:
+    """Order the arguments of ``from_predictions``; scikit-learn's take y first."""
+    if is_distribution(y):
+        distribution, y = y, distribution
+    if not is_distribution(distribution):
+        raise TypeError(
+            "from_predictions takes a distribution, ours or a frozen one of SciPy's; "
+            f"got {type(distribution).__name__}. For a model, call from_estimator."
+        )
+    return distribution, y
 
 
 class Display(ABC):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from ..metrics._calibration import pooled_residuals
-from ._base import Display
+from ._base import Display, distribution_first
 
 
 def _draw_against_diagonal(ax: Any, result: Bunch, style: str) -> None:
@@ -51,6 +51,22 @@ class PPDisplay(Display):
             result[name] = -np.expm1(-result[name])
         return cls(result).plot(ax)
 
+    @classmethod
+    def from_predictions(
+        cls,
+        distribution: Any,
+        y: ArrayLike,
+        *,
+        level: float = 0.95,
+        random_state: Any = None,
+        ax: Any = None,
+    ) -> "PPDisplay":
+        """The same for a distribution, ours or SciPy's."""
+        distribution, y = distribution_first(distribution, y)
+        return cls.from_estimator(
+            distribution, None, y, level=level, random_state=random_state, ax=ax
+        )
+
     def _draw(self, ax: Any) -> None:
         _draw_against_diagonal(ax, self.result, "-")
         ax.set(xlabel="Uniform probability", ylabel="Fitted probability F(y | x)")
@@ -77,6 +93,29 @@ class QQDisplay(Display):
         """Draw the "upper" or "lower" ``tail``; the band is as in `PPDisplay`."""
         result = pooled_residuals(model, X, y, tail, level, random_state)
         return cls(Bunch(**result, tail=tail)).plot(ax)
+
+    @classmethod
+    def from_predictions(
+        cls,
+        distribution: Any,
+        y: ArrayLike,
+        *,
+        tail: str = "upper",
+        level: float = 0.95,
+        random_state: Any = None,
+        ax: Any = None,
+    ) -> "QQDisplay":
+        """The same for a distribution, ours or SciPy's."""
+        distribution, y = distribution_first(distribution, y)
+        return cls.from_estimator(
+            distribution,
+            None,
+            y,
+            tail=tail,
+            level=level,
+            random_state=random_state,
+            ax=ax,
+        )
 
     def _draw(self, ax: Any) -> None:
         _draw_against_diagonal(ax, self.result, ".")

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.checks import check_choice
 from .._wrappers.unwrap import predict_distribution, unwrap
 from ..distributions._point_masses import PointMasses
+from ._axes import Scale
 from ._base import Display
 
 _MAX_ROWS = 20
@@ -27,10 +28,17 @@ class DistributionDisplay(Display):
         *,
         kind: str = "density",
         labels: Sequence[str] | None = None,
+        scale: str = "auto",
         ax: Any = None,
     ) -> "DistributionDisplay":
-        """Draw each row of X, at most 20; ``kind`` is "density" or "survival"."""
+        """Draw each row of X, at most 20; ``kind`` is "density" or "survival".
+
+        ``scale`` is that of the axis of y: "linear", "log", or "auto", which is "log"
+        for skewed y. Where y can be negative, "log" is linear near 0. On such an axis
+        the density is that of log y, so that areas are still probabilities.
+        """
         check_choice("kind", kind, ("density", "survival"))
+        check_choice("scale", scale, ("auto", "linear", "log"))
         dist: Any = predict_distribution(model, X)
         if len(dist) > _MAX_ROWS:
             raise ValueError(f"X has {len(dist)} rows; choose at most {_MAX_ROWS}.")
@@ -52,13 +60,24 @@ class DistributionDisplay(Display):
         ]
         values = dist.pdf(y) if kind == "density" else dist.sf(y)
         result = Bunch(y=y.T, curves=values.T, blends=blends, kind=kind, labels=labels)
+        result.scale = scale
         return cls(result).plot(ax)
+
+    def _scale(self) -> Scale:
+        y, name = self.result.y, self.result.get("scale", "auto")
+        if name == "auto":
+            return Scale.readable(y)
+        return Scale.logarithmic(y) if name == "log" else Scale()
 
     def _draw(self, ax: Any) -> None:
         result = self.result
         base = 0.0 if result.kind == "density" else result.curves.min()
-        shade = "blend interval"
-        for i, (y, values) in enumerate(zip(result.y, result.curves, strict=True)):
+        scale, shade = self._scale(), "blend interval"
+        scale.apply(ax.set_xscale)
+        curves = result.curves
+        if result.kind == "density":
+            curves = curves * scale.stretch(result.y)
+        for i, (y, values) in enumerate(zip(result.y, curves, strict=True)):
             (line,) = ax.plot(y, values, label=result.labels[i])
             for blend in result.blends:
                 inside = (y >= blend[i, 0]) & (y <= blend[i, 1])
@@ -66,7 +85,8 @@ class DistributionDisplay(Display):
                 ax.fill_between(y, base, values, where=inside, label=shade, **style)
                 shade = "_nolegend_"
         if result.kind == "density":
-            ax.set(xlabel="y", ylabel="Density", ylim=(0, None))
+            name = "Density" if scale.name == "linear" else f"Density of {scale.name} y"
+            ax.set(xlabel="y", ylabel=name, ylim=(0, None))
         else:
             ax.set(xlabel="y", ylabel="P(Y > y)", yscale="log")
         ax.legend()
