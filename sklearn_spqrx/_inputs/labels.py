@@ -17,6 +17,9 @@ def read_labels(labels: Any, name: str) -> Column:
         labels = series.alias(name).to_frame().to_native()
     if as_frame(labels) is not None:
         return next(read_columns(labels))
+    if hasattr(labels, "categories"):  # pandas.cut gives this for an array
+        order = list(labels.categories) if labels.ordered else None
+        return Column("category", np.asarray(labels, dtype=object), order)
     if isinstance(labels, list | tuple):  # NumPy would turn a NaN among text into text
         labels = np.array(labels, dtype=object)
     return from_array(as_array(labels, name).ravel(), name)

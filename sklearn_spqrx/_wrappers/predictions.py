@@ -36,7 +36,9 @@ class Predictions:
 
     def __init__(self, model: Any, X: Any, y: Any = None) -> None:
         self.model = model
-        self.X: Any = None if X is None else as_table(X)
+        self.X: Any = None
+        if X is not None:
+            self.X = as_table(X)
         self._given: Distribution | None = None
         if not is_distribution(model):
             if X is None:

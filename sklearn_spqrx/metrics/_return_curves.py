@@ -18,6 +18,7 @@ from ._quantiles import chances_of, pooled_levels
 
 _N_PERIODS = 30
 _SHORTEST = 0.1  # periods; the everyday events of a daily record are of no interest
+_LEAST_EVENTS = 20  # the curve of a shorter record starts as that of so many does
 _MOST_ROWS = 1000  # that each resample pools
 _RTOL = 1e-5  # of a pooled level: finer than a plot can show
 
@@ -29,7 +30,8 @@ def _default_periods(dist: Distribution, n_events: int, rate: float) -> Floats:
     """
     known = dist._known_from(np.arange(len(dist))).max()
     chance = dist.sf(known).min() if np.isfinite(known) else 1.0
-    first = max(1.02 / (chance or 1.0) / rate, _SHORTEST)
+    least = 1 + 1 / max(n_events, _LEAST_EVENTS)  # the position of the least event
+    first = max(least / (chance or 1.0) / rate, _SHORTEST)
     last = 10 ** np.ceil(np.log10(max(3 * n_events / rate, 100, 10 * first)))
     # Levels change fastest at the start, so the periods lie closer together there.
     return first * (last / first) ** (np.linspace(0, 1, _N_PERIODS) ** 1.5)

@@ -23,24 +23,26 @@ class Segments(NamedTuple):
     codes: Rows
 
 
-def _texts(values: Floats, kind: str) -> list[str]:
-    """Write numbers or dates as briefly as keeps different ones apart."""
+def _number(value: float, digits: int) -> str:
+    """Write a number with so many significant digits, or with all before the point."""
+    if abs(value) >= 10**digits:
+        return f"{value:.0f}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def _texts(values: Floats, kind: str) -> NDArray[np.str_]:
+    """Write numbers or dates as briefly as keeps apart those of any row or column."""
     if kind == "time":
         moments = np.round(values * TICKS_PER_DAY).astype("M8[us]")
-        choices = [np.datetime_as_string(moments, u).tolist() for u in ("D", "m", "us")]
+        choices = [np.datetime_as_string(moments, u) for u in ("D", "m", "s", "us")]
     else:
-        style = {"fractional": False, "trim": "-"}
-        choices = [
-            [
-                f"{x:.0f}"
-                if abs(x) >= 10**digits
-                else np.format_float_positional(x, digits, **style)  # type: ignore[arg-type]
-                for x in values
-            ]
-            for digits in range(3, 18)
-        ]
-    distinct = len(np.unique(values))
-    return next((x for x in choices if len(set(x)) == distinct), choices[-1])
+        write = np.vectorize(_number, otypes=[object])
+        choices = [write(values, digits).astype(str) for digits in range(3, 18)]
+    for texts in choices:
+        lines = zip([*texts, *texts.T], [*values, *values.T], strict=True)
+        if all(len(set(written)) == len(set(own)) for written, own in lines):
+            break
+    return texts
 
 
 def _with_gaps(names: list[Any], codes: Rows, present: NDArray[Any]) -> Segments:
@@ -60,9 +62,8 @@ def tenths(values: Floats, kind: str = "number") -> Segments:
         5 * middle // len(values), return_inverse=True, return_counts=True
     )
     last = counts.cumsum() - 1
-    ends = _texts(np.concatenate([ranked[last + 1 - counts], ranked[last]]), kind)
-    pairs = zip(ends[: len(last)], ends[len(last) :], strict=True)
-    names = [low if low == high else f"{low} to {high}" for low, high in pairs]
+    ends = _texts(ranked[np.column_stack([last + 1 - counts, last])], kind).tolist()
+    names = [low if low == high else f"{low} to {high}" for low, high in ends]
     return _with_gaps(names, codes, present)
 
 
@@ -77,7 +78,7 @@ def _one_each(column: Column) -> Segments:
         order = np.argsort([rank[name] for name in names])
         names, codes = [names[i] for i in order], np.argsort(order)[codes]
     elif column.kind == "time":
-        names = _texts(np.array(names), "time")
+        names = _texts(np.array([names]), "time")[0].tolist()
     elif column.kind == "number" and all(name % 1 == 0 for name in names):
         names = [int(name) for name in names]
     return _with_gaps(names, codes, present)

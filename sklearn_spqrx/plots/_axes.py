@@ -40,8 +40,23 @@ class Scale(NamedTuple):
             return 1.0
         return values if self.name == "log" else np.hypot(values, self.width)
 
-    def apply(self, set_scale: Any) -> None:
-        """Call an axis's ``set_xscale`` or ``set_yscale``, unless this is linear."""
-        if self.name != "linear":
-            options = {"linear_width": self.width} if self.name == "asinh" else {}
-            set_scale(self.name, **options)
+    def apply(self, axis: Any) -> None:
+        """Give an x or y axis this scale and plain numbers; a linear one is left."""
+        from matplotlib import ticker
+
+        if self.name == "linear":
+            return
+        axes = axis.axes
+        set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
+        if self.name == "log":
+            set_scale("log")
+            axis.set_minor_formatter(ticker.LogFormatter())
+        else:
+            set_scale("asinh", linear_width=self.width)
+            # The scale's own ticks run into each other about 0.
+            first = 10 ** np.ceil(np.log10(self.width))
+            axis.set_major_locator(
+                ticker.SymmetricalLogLocator(base=10, linthresh=first)
+            )
+            axis.set_minor_locator(ticker.NullLocator())
+        axis.set_major_formatter("{x:,.10g}")

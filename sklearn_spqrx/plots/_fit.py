@@ -73,7 +73,7 @@ class DistributionDisplay(Display):
         result = self.result
         base = 0.0 if result.kind == "density" else result.curves.min()
         scale, shade = self._scale(), "blend interval"
-        scale.apply(ax.set_xscale)
+        scale.apply(ax.xaxis)
         curves = result.curves
         if result.kind == "density":
             curves = curves * scale.stretch(result.y)

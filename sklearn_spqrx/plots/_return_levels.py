@@ -45,7 +45,8 @@ class ReturnLevelDisplay(Display):
             Draw this row's curve instead, such as that of today's climate. Each y is
             then moved to the value that is as rare there as y was in its own row.
         periods : array-like, optional
-            By default they reach at least three times as far as the record.
+            By default they start at 0.1 or at the least observation, and reach at least
+            three times as far as the record. No observation is drawn before them.
         events_per_period : float, default=1
             The number of rows in a period: 1 for annual maxima, 365.25 for days.
         level : float, default=0.95
@@ -80,21 +81,20 @@ class ReturnLevelDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         result = self.result
-        (line,) = ax.plot(result.periods, result.levels, label="model")
+        (line,) = ax.plot(result.periods, result.levels, label="model", zorder=3)
         if result.low is not None:
             style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
             ends = result.low, result.high
             ax.fill_between(result.periods, *ends, label=result.band, **style)
-        # Points may lie a little before the curve's start, but not decades before it.
-        shown = result.observed_periods >= 0.95 * result.periods[0]
+        shown = result.observed_periods >= result.periods[0] * (1 - 1e-9)
         periods, observed = result.observed_periods[shown], result.observed[shown]
         if len(observed):
             label = "observed, moved to this row" if result.is_moved else "observed"
             ax.plot(periods, observed, "k.", markersize=5, label=label)
         if count := np.isinf(observed).sum():
             ax.plot([], [], " ", label=f"{count} outside the support")
-        ax.set(xlabel="Return period", ylabel="Return level", xscale="log")
-        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.set(xlabel="Return period", ylabel="Return level")
+        Scale("log").apply(ax.xaxis)
         tops = result.levels if result.high is None else result.high
-        Scale.readable(np.hstack([result.levels, tops])).apply(ax.set_yscale)
+        Scale.readable(np.hstack([result.levels, tops])).apply(ax.yaxis)
         ax.legend(loc="upper left")

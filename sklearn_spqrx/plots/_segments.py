@@ -95,7 +95,7 @@ class ActualExpectedDisplay(Display):
         if count := np.sum(~np.isfinite(actual + expected)):
             ax.plot([], [], " ", label=f"{count} with an infinite mean")
         if self.kind == "mean":
-            Scale.readable(np.hstack([actual, low, high])).apply(ax.set_yscale)
+            Scale.readable(np.hstack([actual, low, high])).apply(ax.yaxis)
         elif self.kind == "exceedances":
             ax.locator_params(axis="y", integer=True)
         ax.use_sticky_edges = False  # a range does not stand on the axis, as a bar does
