@@ -15,7 +15,8 @@ _NEW_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 # Integrals run over the log-odds of the level, out to tail probabilities of 1e-31.
 _HALF = np.array([1.0, 2, 4, 8, *range(16, 73, 8)])
 _EDGES = np.concatenate([-_HALF[::-1], [0], _HALF])
-_RESOLVED = 1e-15  # the least tail probability that 1 - cdf can tell from 0
+# Farther out, many of SciPy's quantiles lose their digits or fail to converge.
+_TRUSTED = 1e-10
 
 
 def _is_frozen(given: Any) -> bool:
@@ -75,6 +76,15 @@ class FromSciPy(Distribution):
         self._index = np.arange(median.size)  # the source's row behind each of ours
 
     def _call(self, method: str, x: Floats, rows: Rows) -> Floats:
+        found = self._evaluate(method, x, rows)
+        if (failed := np.isnan(found) & ~np.isnan(x)).any():
+            raise ValueError(
+                f"The SciPy distribution's {method} is NaN at {x[failed][0]:g} in row "
+                f"{self._index[rows[failed][0]]}. Check that row's parameters."
+            )
+        return found
+
+    def _evaluate(self, method: str, x: Floats, rows: Rows) -> Floats:
         source, at, n_rows = self.source, self._index[rows], len(self._median)
         if _is_frozen(source):
             args = [np.broadcast_to(value, n_rows)[at] for value in source.args]
@@ -87,13 +97,13 @@ class FromSciPy(Distribution):
         order, counts = np.argsort(at, kind="stable"), np.bincount(at)
         line = np.empty(len(at), np.intp)
         line[order] = np.arange(len(at)) - (counts.cumsum() - counts)[at[order]]
-        grid = np.empty((counts.max(initial=0), n_rows))
-        grid[:] = 0.5 if method in ("ppf", "isf") else self._median
+        grid = np.full((counts.max(initial=0), n_rows), np.nan)
         grid[line, at] = x
         return function(grid)[line, at]
 
     def _logpdf(self, y: Floats, rows: Rows) -> Floats:
-        return np.where(np.isinf(y), -np.inf, self._call("logpdf", y, rows))
+        finite = np.where(np.isinf(y), np.nan, y)
+        return np.where(np.isinf(y), -np.inf, self._call("logpdf", finite, rows))
 
     def _cdf(self, y: Floats, rows: Rows) -> Floats:
         return self._call("cdf", y, rows)
@@ -108,10 +118,23 @@ class FromSciPy(Distribution):
         return self._call("logsf", y, rows)
 
     def _quantile(self, method: str, tail: Floats, rows: Rows) -> Floats:
-        """Return quantiles, which level off where SciPy's formula loses all digits."""
-        y = self._call(method, tail, rows)
-        if (lost := ~np.isfinite(y) & (tail > 0) & (tail < _RESOLVED)).any():
-            y[lost] = self._call(method, np.full(lost.sum(), _RESOLVED), rows[lost])
+        """Return quantiles. The farthest follow the GP through three trusted ones."""
+        far = (tail > 0) & (tail < _TRUSTED)
+        y = self._call(method, np.where(far, _TRUSTED, tail), rows)
+        if far.any():
+            end, nearer, nearest = (
+                self._call(method, np.full(far.sum(), level), rows[far])
+                for level in (0.0, 10 * _TRUSTED, 100 * _TRUSTED)
+            )
+            # From one power of ten to the next, a GP's steps grow by a fixed factor.
+            start, decades = y[far], np.log10(_TRUSTED / tail[far])
+            factor = (start - nearer) / (nearer - nearest)
+            factor = np.where(np.isfinite(factor) & (factor > 0), factor, 1.0)
+            steps = special.boxcox(np.exp(decades), np.log(factor))
+            steps /= special.exprel(-np.log(factor))
+            y[far] = np.clip(
+                start + (start - nearer) * steps, *np.sort([start, end], 0)
+            )
         return y
 
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
@@ -132,7 +155,9 @@ class FromSciPy(Distribution):
         panels = terms.reshape(len(rows), len(_EDGES) - 1, -1).sum(axis=2)
         # If the farthest panel weighs as much as the next, the integral diverges.
         farthest, following = panels[:, [0, -1]], panels[:, [1, -2]]
-        diverges = np.isinf(ends).T & (np.abs(farthest) > 0.999 * np.abs(following))
+        are_whole = np.column_stack([ends[1] >= _EDGES[2], ends[0] <= _EDGES[-3]])
+        grows = np.abs(farthest) > 0.999 * np.abs(following)
+        diverges = np.isinf(ends).T & are_whole & grows
         beyond = np.where(diverges, np.copysign(np.inf, farthest), 0.0)
         return panels.sum(axis=1) + beyond.sum(axis=1)
 

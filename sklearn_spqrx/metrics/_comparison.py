@@ -19,13 +19,18 @@ from ..distributions import Distribution
 from ..distributions._numerics import Floats, Mask, Rows
 from ._losses import crps_by_row, nll_by_row
 
-_LEVELS = (0.5, 0.9, 0.99)
-_NAMES = ["nll", "crps", *(f"pinball_{level}" for level in _LEVELS)]
+# The levels of the pinball loss, and the rows that each needs. With under ten y beyond
+# a quantile, the t-test finds far too many differences.
+_LEAST_ROWS = {0.5: 0, 0.9: 100, 0.99: 1000}
+
+
+def _levels(n_rows: int) -> list[float]:
+    return [level for level, least in _LEAST_ROWS.items() if n_rows >= least]
 
 
 def _losses(predictions: Predictions, target: Target) -> tuple[Floats, Mask]:
     """Return the losses that this y allows, by row, and which y are on a point mass."""
-    is_plain = target.is_plain
+    is_plain, of_levels = target.is_plain, pinball(_levels(len(target)))
 
     def of_chunk(dist: Distribution, rows: slice) -> Floats:
         own = target[rows]
@@ -34,7 +39,7 @@ def _losses(predictions: Predictions, target: Target) -> tuple[Floats, Mask]:
             on_mass = own.exact & (dist._mass_at(y, np.arange(len(y)))[1] > 0)
         columns = [on_mass, nll_by_row(dist, own)]
         if is_plain:
-            columns += [crps_by_row(dist, own.low), *pinball(_LEVELS)(dist, own.low)]
+            columns += [crps_by_row(dist, own.low), *of_levels(dist, own.low)]
         return np.column_stack(columns)
 
     found = predictions.map(of_chunk, ROWS_PER_PASS)
@@ -133,11 +138,11 @@ def compare(
     Returns
     -------
     Bunch
-        Columns with a line for each ``loss``: "nll", "crps", and the pinball loss at
-        0.5, 0.9 and 0.99. ``first`` and ``second`` are the mean losses. ``difference``
-        is first less second, so it is negative if the first is better. It has a
-        ``standard_error`` and a two-sided ``p_value``. If a loss is infinite, those two
-        are NaN, with a warning.
+        Columns with a line for each ``loss``: "nll", "crps", "pinball_0.5", from 100
+        rows "pinball_0.9", and from 1,000 rows "pinball_0.99". ``first`` and ``second``
+        are the mean losses. ``difference`` is first less second, so it is negative if
+        the first is better. It has a ``standard_error`` and a two-sided ``p_value``. If
+        a loss is infinite, those two are NaN, with a warning.
     """
     one, target = Predictions.with_target(first, X, y)
     other = Predictions(second, X, y)
@@ -162,7 +167,8 @@ def compare(
         )
         a[:, 0], b[:, 0] = _floored_nll(one, target), _floored_nll(other, target)
 
-    names = np.array(_NAMES[: a.shape[1]])
+    of_levels = [f"pinball_{level}" for level in _levels(len(target))]
+    names = np.array(["nll", "crps", *of_levels][: a.shape[1]])
     with np.errstate(invalid="ignore"):
         differences = a - b
         difference = differences.mean(axis=0)

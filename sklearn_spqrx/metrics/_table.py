@@ -45,7 +45,9 @@ def _completed(dist: Distribution, target: Target) -> Floats:
     rows = rows[dist[rows].sf(start) > dist[rows].sf(target.high[rows])]
     if len(rows):  # the others lie where the model has no probability
         low, high = target.low[rows], target.high[rows]
-        y[rows] = dist[rows].expect(lb=low, ub=high, conditional=True)
+        means = dist[rows].expect(lb=low, ub=high, conditional=True)
+        # Very far out in a tail, the quadrature may find no probability.
+        y[rows] = np.clip(means, low, high)
         # Only the mean knows whether the integral over a whole tail exists.
         y[rows[np.isinf(high) & np.isposinf(dist[rows].mean())]] = np.inf
     return y

@@ -54,7 +54,7 @@ class Scale(NamedTuple):
         else:
             set_scale("asinh", linear_width=self.width)
             # The scale's own ticks run into each other about 0.
-            first = 10 ** np.ceil(np.log10(self.width))
+            first = 10 ** np.ceil(np.log10(self.width / 2))
             axis.set_major_locator(
                 ticker.SymmetricalLogLocator(base=10, linthresh=first)
             )

@@ -11,7 +11,7 @@ from ..metrics._table import CONFIDENCE, FAR_LEVEL, INTERVAL, calibration_table
 from ._axes import Scale
 from ._base import Display, distribution_first
 
-_MOST_TICKS = 25
+_MOST_TICKS = 20
 # For each kind, the label of the axis and the columns of the figure and of its range.
 _KINDS = {
     "mean": ("Mean of y", "actual", "low", "high"),

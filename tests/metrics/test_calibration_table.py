@@ -105,3 +105,9 @@ def test_censored_and_truncated_rows_of_a_law_without_memory(law):
     assert_allclose(table.coverage, [1, 1 - 0.05 / np.exp(-2), 0])
     assert_array_equal(table.exceedances, [0, 0, 1])
     assert_allclose(stats.expon([1, 0, 1]).cdf(table.high), 0.95, atol=0.015)
+
+
+def test_a_censored_row_that_the_model_all_but_rules_out_keeps_its_bound():
+    y = censored_target([63.9, 65, 100, 1000], np.inf)
+    table = metrics.calibration_table(stats.expon(), y=y, by=[0, 1, 2, 3])
+    assert_allclose(table.actual, y["low"] + 0.5, atol=0.501)  # the truth adds 1

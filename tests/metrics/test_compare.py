@@ -22,12 +22,12 @@ def nll_differences(small):
 def test_a_model_against_a_distribution_is_a_paired_t_test(small):
     (X, y), model = small, ExactGP(0.2)
     found = pd.DataFrame(metrics.compare(model, OTHER, X, y))
-    assert list(found.loss[:3]) == ["nll", "crps", "pinball_0.5"]
+    assert list(found.loss) == ["nll", "crps", "pinball_0.5", "pinball_0.9"]
     for column, given in ("first", (model, X)), ("second", (OTHER,)):
         losses = [
             metrics.negative_log_likelihood(*given, y=y),
             metrics.crps(*given, y=y),
-            *metrics.pinball_loss(*given, y=y, quantiles=[0.5, 0.9, 0.99]),
+            *metrics.pinball_loss(*given, y=y, quantiles=[0.5, 0.9]),
         ]
         assert_allclose(found[column], losses)
     assert_allclose(found.difference, found["first"] - found["second"])
@@ -58,8 +58,9 @@ def test_crossed_groups_add_the_variances_of_both():
     assert_allclose(found.standard_error[0] ** 2, site**2 + year**2 - cell**2)
 
 
-def test_a_model_does_not_differ_from_itself(small):
-    found = metrics.compare(OTHER, OTHER, y=small[1])
+def test_a_model_does_not_differ_from_itself():
+    found = metrics.compare(OTHER, OTHER, y=OTHER.rvs(1000, random_state=0))
+    assert found.loss[-1] == "pinball_0.99"
     assert_allclose([found.difference, found.standard_error, found.p_value - 1], 0)
 
 
@@ -79,7 +80,7 @@ def test_what_cannot_be_compared_is_reported(small):
     assert np.isfinite(found.p_value).all()
     with pytest.warns(UserWarning, match="no test: crps"):
         found = metrics.compare(stats.genpareto(2.5), OTHER, y=y)
-    assert list(np.isnan(found.p_value)) == [False, True, False, False, False]
+    assert list(np.isnan(found.p_value)) == [False, True, False, False]
     heaped = PointMasses(GeneralizedPareto(0, 1, 0), [y[0]], [0.1])
     with pytest.warns(UserWarning, match="In 1 of 300 rows, y is a point mass"):
         metrics.compare(heaped, OTHER, y=y)
@@ -100,10 +101,7 @@ def rejections(sizes, n_trials, tell_groups=True):
 @pytest.mark.slow
 @pytest.mark.parametrize("sizes", [[1] * 100, [5] * 30], ids=["rows", "groups"])
 def test_equally_good_models_are_told_apart_one_time_in_twenty(sizes):
-    rates = rejections(sizes, 600)
-    # Three standard errors of 600 trials. Few y pass the 0.99 quantile.
-    assert_allclose(rates[:4], 0.05, atol=0.027)
-    assert rates[4] < 0.077
+    assert_allclose(rejections(sizes, 600), 0.05, atol=0.027)  # 3 standard errors
 
 
 @pytest.mark.slow

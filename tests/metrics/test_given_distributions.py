@@ -96,6 +96,17 @@ def test_crps_of_one_distribution_for_all_rows(law):
     assert metrics.crps(law, y=[0.4, 0.4]) == pytest.approx(exact, rel=1e-5)
 
 
+def test_far_quantiles_do_not_rest_on_scipys():
+    far = np.array([[1e-12], [1e-30]])
+    for law in stats.genpareto([-0.3, 0.0, 0.5, 2]), stats.logistic([0, 1]):
+        assert_allclose(as_distribution(law).isf(far), law.isf(far), 1e-6)
+    assert_allclose(as_distribution(law).ppf(far), law.ppf(far), 1e-6)
+    glm = stats.invgauss(np.geomspace(0.005, 30, 200))  # SciPy's fail in some rows
+    draws = glm.rvs((2, 2000, 200), random_state=0)
+    simulated = np.abs(draws - 1).mean() - np.abs(draws[0] - draws[1]).mean() / 2
+    assert metrics.crps(glm, y=np.ones(200)) == pytest.approx(simulated, rel=0.03)
+
+
 def test_crps_sees_the_point_masses_inside_a_derived_distribution():
     dist = PointMasses(GeneralizedPareto(0, 1, -0.2), [0, 2], [0.5, 0.01])
     dist = dist.conditional(0.5)
