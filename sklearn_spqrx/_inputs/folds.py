@@ -169,8 +169,6 @@ class Folds:
         if order is None:
             size = len(self.numbers) if self.groups is None else self.groups.max() + 1
             order = rng.permutation(size)
-            if self.groups is None:  # the published recipe has blocks of one size
-                fraction = max(round(fraction * size), 1) / size
         return validation_splits(order, self.groups, n_splits, fraction)
 
     def __getitem__(self, rows: Any) -> "Folds":

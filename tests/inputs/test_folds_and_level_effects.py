@@ -1,12 +1,14 @@
 """The folds, and level effects that do not hold a row's own y."""
 
 import numpy as np
+import pytest
 from helpers import encoded, quick, read, sites
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_spqrx import (
     SPQRxRegressor,
 )
+from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._inputs.summaries import normal_scores
 from sklearn_spqrx._training.batches import Stack
 
@@ -51,3 +53,11 @@ def test_an_unseen_level_gets_the_spread_between_levels():
     dist = model.fit(level[:, None], y).predict_distribution([[0], [100]])
     widths = np.ptp(dist.interval(0.9), axis=0) / 3.29
     assert_allclose(widths, [0.5, np.hypot(effect.std(), 0.5)], rtol=0.25)
+
+
+@pytest.mark.parametrize("n_rows", range(1000, 1005))
+def test_five_networks_hold_out_every_row_once(n_rows):
+    drawn = Folds.draw(n_rows, None, seed=0)
+    for folds in drawn, Folds.by_rank(np.arange(n_rows), None):
+        held = [rows for _, rows in folds.splits(5, 0.2, np.random.default_rng(0))]
+        assert sorted(np.concatenate(held)) == list(range(n_rows))
