@@ -177,6 +177,7 @@ class Constraints:
         # y does not grow from a loose bound, but from the origin above it.
         floor = max(plan.bounds[0], -np.inf if plan.origin is None else plan.origin)
         floors = [floor] * bool(np.isfinite(floor)) + [None] * ("both" in plan.forms)
+        floors = floors or [None]  # without a floor, y can only be shifted
         free = replace(plan, bounds=(-np.inf, np.inf), n_atoms=0, forms=["both"])
         axes = self._axes([])
         covariates = self._with(self.covariates, axes, index)
