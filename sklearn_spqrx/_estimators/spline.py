@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 
 from .._inputs.checks import check_choice, check_jobs, is_auto
@@ -79,14 +78,12 @@ class SplineRegressor(NeuralRegressor):
 
     def _run(self, options: Options, tasks: list[Callable[[], Any]]) -> list[Any]:
         """Run independent tasks. Threads serve, as the work releases the GIL."""
-        from .._training.isolation import run_isolated
+        from .._training.isolation import side_by_side
 
         is_busy = options.n_threads > 1  # each run has the threads to itself
         if options.n_jobs == 1 or len(tasks) == 1 or self.callbacks or is_busy:
             return [task() for task in tasks]
-        return Parallel(self.n_jobs, require="sharedmem")(
-            delayed(run_isolated)(task) for task in tasks
-        )
+        return side_by_side(tasks, options.n_jobs)
 
     def _response(self, data: Dataset, earlier: DensityModel | None) -> Response:
         target = data.target

@@ -1,10 +1,12 @@
 """The versioned plain data that pickle, joblib and skops store for an estimator."""
 
 import inspect
+import re
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
@@ -75,13 +77,29 @@ def from_plain(value: Any) -> Any:
     return value
 
 
+def _plain_parameter(name: str, value: Any) -> Any:
+    """Return a parameter that needs no other library to be loaded."""
+    library = type(value).__module__.partition(".")[0]
+    if library == "torch" and name == "device":
+        return str(value)
+    if library not in ("pandas", "polars", "pyarrow") or np.ndim(value) != 1:
+        return value
+    labels, items = list(getattr(value, "keys", list)()), np.asarray(value).tolist()
+    if name == "monotonic_cst" and any(isinstance(label, str) for label in labels):
+        return dict(zip(labels, items, strict=True))
+    return items
+
+
 class SavedEstimator(BaseEstimator):
     """An estimator whose saved state is plain, and carries a format version."""
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**vars(self), "format_version": FORMAT_VERSION}
-        if type(state.get("device")).__module__ == "torch":
-            state["device"] = str(state["device"])
+        for name in state.keys() & inspect.signature(type(self)).parameters:
+            state[name] = _plain_parameter(name, state[name])
+        # scikit-learn's record points to the estimator that this one was cloned from.
+        if state.pop("_metadata_request", None) is not None:
+            state["metadata_requests"] = self._requests()
         if "model_" in state and "callbacks" in state:  # workers need an unfitted one's
             state["callbacks"] = None
         state.update(
@@ -111,7 +129,17 @@ class SavedEstimator(BaseEstimator):
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
+        requests = state.pop("metadata_requests", {})
         self.__dict__.update(state)
+        with config_context(enable_metadata_routing=bool(requests) or None):
+            for method, asked in requests.items():
+                getattr(self, f"set_{method}_request")(**asked)
+
+    def _requests(self) -> dict[str, dict[str, Any]]:
+        """Return the arguments of ``set_fit_request`` and its like, by method."""
+        routing = self.get_metadata_routing()
+        methods = re.findall(r"\bset_(\w+)_request\b", " ".join(dir(type(self))))
+        return {method: dict(getattr(routing, method).requests) for method in methods}
 
     def _forget(self) -> None:
         """Drop every fitted attribute."""

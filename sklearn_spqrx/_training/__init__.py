@@ -1,5 +1,5 @@
 """Training one candidate: the torch networks, their losses, and the skorch loop.
 
 Everything here sees standardised arrays, and hands back records of arrays. `settings`
-and `rows` import no torch; the rest is imported when a fit starts.
+and `workers` import no torch; the rest is imported when a fit starts.
 """

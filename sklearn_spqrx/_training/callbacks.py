@@ -50,6 +50,8 @@ class KeepBest(Callback):
         self.to_beat_, self.waited_, self.settled_ = self.best_, 0, False
 
     def on_epoch_end(self, net: Any, **_: Any) -> None:
+        # Training works on the optimiser's arrays, and later callbacks see the module.
+        net.module_.theta.copy_(torch.from_numpy(net.optimizer_.average))
         epoch = net.history[-1]
         loss = math.nan if epoch["restarted"] else epoch["valid_loss"]
         net.history.record("best", loss < self.best_)

@@ -5,6 +5,8 @@ imports no constant: it defines its own, or takes it as an argument.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial, wraps
 from typing import Any
 
 import numba
@@ -18,11 +20,34 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function at its first call."""
+    """Compile a function at its first call; Python alone can call the result.
+
+    A cache that cannot be read or written costs time only.
+    """
+    jit = partial(numba.njit, function, nogil=True, **_OPTIONS)
     try:
-        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        kernel = jit(cache=True)
     except RuntimeError:  # no writable cache folder: compile in every process
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return jit()
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return kernel(*arguments)
+        except Exception:  # a broken file may raise anything; a bad call raises again
+            return recover(*arguments)
+
+    def recover(*arguments: Any) -> Any:
+        nonlocal kernel
+        with suppress(Exception):  # numba keeps a kernel that it could not save
+            return kernel(*arguments)
+        with suppress(Exception):
+            jit(cache=True).recompile()  # which empties the index of the cache
+            return kernel(*arguments)
+        kernel = jit()
+        return kernel(*arguments)
+
+    return call
 
 
 def called(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,16 +4,46 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import torch
 from threadpoolctl import ThreadpoolController
 
+from .workers import Workers
+
 
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _blas_held() -> Iterator[None]:
+    """Keep BLAS on one thread, in a block that any thread may leave.
+
+    threadpoolctl lets only the thread that set a limit take it back. The first of
+    several fits need not be the last to end, so the limit gets a thread of its own.
+    """
+    is_set, is_over = threading.Event(), threading.Event()
+
+    def hold() -> None:
+        try:
+            with _blas().limit(limits=1):
+                is_set.set()
+                is_over.wait()
+        finally:
+            is_set.set()
+
+    holder = threading.Thread(target=hold, daemon=True)
+    try:
+        holder.start()
+        is_set.wait()
+        yield
+    finally:
+        is_over.set()
+        if holder.is_alive():
+            holder.join()
 
 
 class _Threads:
@@ -31,22 +61,28 @@ class _Threads:
     @contextmanager
     def single(self) -> Iterator[None]:
         me = threading.get_ident()
-        with self.lock:
-            current = torch.get_num_threads()  # which also initialises this thread
-            if not self.users:
-                self.default = current
-                self.restore.enter_context(_blas().limit(limits=1))
-            self.users.append(me)
-            torch.set_num_threads(1)
-        try:
-            yield
-        finally:
+        with ExitStack() as context:
             with self.lock:
-                self.users.remove(me)
-                if me not in self.users:
-                    torch.set_num_threads(self.default)
+                current = torch.get_num_threads()  # which also initialises this thread
                 if not self.users:
-                    self.restore.close()
+                    self.default = current
+                is_new = me not in self.users
+                self.users.append(me)
+                context.callback(self._leave, me)
+                if len(self.users) == 1:
+                    self.restore.enter_context(_blas_held())
+                if is_new:  # some libraries, such as MKL, have a limit for each thread
+                    context.enter_context(_blas().limit(limits=1))
+                torch.set_num_threads(1)
+            yield
+
+    def _leave(self, me: int) -> None:
+        with self.lock:
+            self.users.remove(me)
+            if me not in self.users:
+                torch.set_num_threads(self.default)
+            if not self.users:
+                self.restore.close()
 
 
 _THREADS = _Threads()
@@ -64,10 +100,15 @@ def isolated(device: str = "cpu") -> Iterator[None]:
         yield
 
 
-def run_isolated(task: Callable[[], Any]) -> Any:
-    """Run a task in a worker as it would run in the fit's own thread."""
-    with isolated():
-        return task()
+def side_by_side(tasks: list[Callable[[], Any]], n_threads: int) -> list[Any]:
+    """Run tasks in threads, each as it would run in the fit's own."""
+
+    def run(task: Callable[[], Any]) -> Any:
+        with isolated():
+            return task()
+
+    with ThreadPoolExecutor(n_threads) as pool, Workers() as workers:
+        return list(pool.map(partial(workers.run, run), tasks))
 
 
 def _on_one_thread() -> None:

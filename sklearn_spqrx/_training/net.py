@@ -17,6 +17,7 @@ from .network import Layout, StackedNetwork
 from .optimizer import StackedAdam
 from .passes import FusedPass, PlainPass, SharedPass
 from .settings import Options, Sample, Trained
+from .workers import stop_if_cancelled
 
 FUSED_DEVICES = ("cpu",)
 _HISTORY = ("phase", "epoch", "train_loss", "valid_loss", "best", "restarted")
@@ -97,6 +98,7 @@ class StackedNet(NeuralNet):
         loss = total = 0.0
         weight = self.training_pass.rows["weight"]  # a view, which each step refills
         for batch in iterator.training_batches():
+            stop_if_cancelled()
             loss += np.vdot(self.train_step(batch), weight)
             total += weight.sum()
         self.history.record("train_loss", float(loss / total))

@@ -8,41 +8,43 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from skorch import callbacks as skorchs
 from skorch.callbacks import Callback
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 _NO_BATCHES = "a run reports whole epochs, and no batches"
+# skorch's callbacks go by their names here, since its releases add and drop some.
 _REFUSED = {
-    _NO_BATCHES: (skorchs.PassthroughScoring,),
-    "a run's networks see standardised inputs and y, so they cannot be scored": (
-        skorchs.EpochScoring,
-    ),
-    "a fit has many runs, and no one of them is the model; pickle the estimator": (
-        skorchs.Checkpoint,
-        skorchs.LoadInitState,
-        skorchs.TrainEndCheckpoint,
-    ),
-    "it expects one run, and a fit has many; log from a callback of your own": (
-        skorchs.MlflowLogger,
-        skorchs.NeptuneLogger,
-        skorchs.SacredLogger,
-        skorchs.TensorBoard,
-        skorchs.WandbLogger,
-    ),
-    "it would steer the run; use patience, learning_rate or alpha": (
-        skorchs.EarlyStopping,
-        skorchs.GradientNormClipping,
-        skorchs.InputShapeSetter,
-        skorchs.LRScheduler,
-        skorchs.ParamMapper,
-    ),
+    _NO_BATCHES: {"PassthroughScoring"},
+    "a run's networks see standardised inputs and y, so they cannot be scored": {
+        "EpochScoring"
+    },
+    "a fit has many runs, and no one of them is the model; pickle the estimator": {
+        "Checkpoint",
+        "LoadInitState",
+        "TrainEndCheckpoint",
+    },
+    "it expects one run, and a fit has many; log from a callback of your own": {
+        "MlflowLogger",
+        "NeptuneLogger",
+        "SacredLogger",
+        "TensorBoard",
+        "WandbLogger",
+    },
+    "it would steer the run; use patience, learning_rate or alpha": {
+        "EarlyStopping",
+        "GradientNormClipping",
+        "InputShapeSetter",
+        "LRScheduler",
+        "ParamMapper",
+    },
 }
 
 
 def _fault(callback: Callback) -> str:
-    for fault, kinds in _REFUSED.items():
-        if isinstance(callback, kinds):
+    kinds = type(callback).__mro__
+    names = {kind.__name__ for kind in kinds if kind.__module__.startswith("skorch.")}
+    for fault, refused in _REFUSED.items():
+        if names & refused:
             return fault
     hooks = "on_batch_begin", "on_batch_end", "on_grad_computed"
     if any(getattr(type(callback), x) is not getattr(Callback, x) for x in hooks):
@@ -97,7 +99,7 @@ def watching(verbose: Any, callbacks: Any) -> Iterator[Watch]:
     given = check_callbacks(callbacks)
     if not isinstance(verbose, Integral | np.bool_ | None):
         raise ValueError(f"verbose must be a bool or an integer; got {verbose!r}.")
-    if not verbose:
+    if not verbose or sys.stderr is None:  # as in a program without a console
         yield Watch(given, None)
         return
     with tqdm(desc="inputs", unit=" epochs", file=sys.stderr) as bar:

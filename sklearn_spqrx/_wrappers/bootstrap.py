@@ -1,5 +1,6 @@
 """Confidence intervals by refitting on resampled rows."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from .._inputs.checks import (
     check_choice,
@@ -25,6 +26,7 @@ from .._inputs.tables import as_table
 from .._inputs.target import read_target
 from .._inputs.vectors import check_row_order
 from .._model.saving import SavedEstimator
+from .._training.workers import Workers
 from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._mixture import Mixture
@@ -124,9 +126,10 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         self._forget()
         n_resamples = check_integer("n_resamples", self.n_resamples, 2, 100_000)
         rng = check_seed(self.random_state)
-        seeds = rng.integers(2**63, size=n_resamples).tolist()
+        # The fit to all rows has a stream of its own, which n_resamples cannot move.
+        of_full, seeds = rng.spawn(1)[0], rng.integers(2**63, size=n_resamples).tolist()
         check_row_order(X=X, y=y, sample_weight=sample_weight, groups=groups)
-        X, full = as_table(X), seeded(self.estimator, rng, keep_given=True)
+        X, full = as_table(X), seeded(self.estimator, of_full, keep_given=True)
         target, groups = read_target(y, X.shape[0]), check_groups(groups, X.shape[0])
         y = target.low if target.is_plain else np.asarray(y)
         weight = None if sample_weight is None else check_weights(sample_weight, len(y))
@@ -138,20 +141,27 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         passed = {name for name in given if reaches(full, final, name)}
         units = find_units(full, X, target, weight)
         resampler = Resampler(front, final, X, y, weight, groups, passed, units)
-        batches = _parallel(self.n_jobs)(
-            delayed(resampler.fit)(seeds[i : i + _RESAMPLES_PER_TASK])
-            for i in range(0, n_resamples, _RESAMPLES_PER_TASK)
-        )
-        outcomes: list[Outcome] = []
-        with tqdm(total=n_resamples, unit="resample", disable=not self.verbose) as bar:
-            for batch in batches:
-                outcomes += batch
-                bar.update(len(batch))
+        outcomes = self._fit_resamples(resampler, seeds)
         self.failures_ = self._report(outcomes)
         self.estimators_ = [outcome.model for outcome in outcomes if not outcome.error]
         self._widened_ = True  # a model saved in format 1 or 2 keeps its old intervals
         self.estimator_ = full
         return self
+
+    def _fit_resamples(self, resampler: Resampler, seeds: list[int]) -> list[Outcome]:
+        """Fit in parallel; after an error or Ctrl-C, no worker goes on."""
+        outcomes, is_quiet = list[Outcome](), not self.verbose or sys.stderr is None
+        with (
+            Workers() as workers,
+            tqdm(total=len(seeds), unit="resample", disable=is_quiet) as bar,
+        ):
+            for batch in _parallel(self.n_jobs)(
+                delayed(workers.run)(resampler.fit, seeds[i : i + _RESAMPLES_PER_TASK])
+                for i in range(0, len(seeds), _RESAMPLES_PER_TASK)
+            ):
+                outcomes += batch
+                bar.update(len(batch))
+        return outcomes
 
     @staticmethod
     def _report(outcomes: list[Outcome]) -> dict[int, str]:

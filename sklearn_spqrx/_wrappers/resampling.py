@@ -16,6 +16,7 @@ from .._estimators.base import NeuralRegressor, Refit
 from .._inputs.copies import Repeats
 from .._inputs.tables import as_table, take_rows
 from .._inputs.target import Target
+from .._training.workers import stop_if_cancelled
 from ..distributions._numerics import Floats, Rows
 from .routing import asks_for
 from .unwrap import reach
@@ -165,6 +166,7 @@ class Resampler:
     def fit(self, seeds: Sequence[int]) -> list[Outcome]:
         outcomes = []
         for seed in seeds:
+            stop_if_cancelled()
             try:
                 outcomes.append(self._fit_one(np.random.default_rng(seed)))
             except Exception as error:

@@ -25,3 +25,13 @@ def test_the_bootstrap_draws_a_row_with_its_copies():
     models = boot.fit(X[rows], y[rows]).estimators_
     means = [model.predict_distribution([[0.5]]).mean() for model in models]
     assert np.std(means) == pytest.approx(1 / np.sqrt(200), rel=0.35)  # not 1,800 rows
+
+
+def test_more_resamples_change_neither_the_fit_nor_the_first_resamples(small):
+    model, X = quick(location_scale=None, random_state=None), small[0]
+    few, more = (
+        BootstrapRegressor(model, n_resamples=n, random_state=0).fit(*small)
+        for n in (2, 3)
+    )
+    assert np.array_equal(few.predict(X), more.predict(X))
+    assert np.array_equal(few.estimators_[1].predict(X), more.estimators_[1].predict(X))
