@@ -70,11 +70,18 @@ def _is_large(numbers: Floats) -> bool:
     return bool((np.abs(numbers) >= EXACT_INTEGERS).any())
 
 
+def _is_interval(kind: type) -> bool:
+    return kind.__name__ == "Interval" and kind.__module__.startswith("pandas")
+
+
 def _from_objects(values: NDArray[Any], label: str) -> Column:
     items = values.tolist()
     types = {kind for kind in set(map(type, items)) if kind.__name__ not in _MISSING}
     if any(issubclass(kind, str | bytes) for kind in types):
         return Column("text", values.astype(object, copy=False))
+    if any(map(_is_interval, types)):
+        bands = {item for item in items if _is_interval(type(item))}
+        return Column("category", values, sorted(bands))
     for kind, dtype, family in (("time", "M8", _MOMENTS), ("number", "m8", _LENGTHS)):
         others = [own for own in types if not issubclass(own, family)]
         if kind == "time":
@@ -90,7 +97,10 @@ def _from_objects(values: NDArray[Any], label: str) -> Column:
             math.nan if type(x).__name__ in _MISSING else float(x) for x in items
         ]
     except TypeError as error:
-        raise TypeError(f"{label} is not numeric: {error}.") from None
+        raise TypeError(
+            f"{label} is not numeric: {error}. Convert it to numbers, datetime64 or "
+            "text. For cftime dates, xarray's convert_calendar gives datetime64."
+        ) from None
     floats = np.array(numbers, dtype=float)
     return Column("number", floats, exact=values if _is_large(floats) else None)
 
@@ -110,28 +120,45 @@ def from_array(values: NDArray[Any], label: str) -> Column:
 
 
 def _objects(series: Any) -> NDArray[Any]:
-    values = np.empty(len(series), dtype=object)
-    values[:] = series.to_list()
-    return values
+    return np.fromiter(series.to_list(), object, len(series))
 
 
-def _order(series: Any) -> list[Any] | None:
-    """Return the categories of a dtype that declares their order."""
-    if series.dtype == nw.Enum:
-        return list(series.dtype.categories)
+def _dictionary(piece: Any) -> list[Any]:
+    """Return the categories of an Arrow array; pandas must read its own types."""
+    if getattr(piece.dictionary.type, "extension_name", "").startswith("pandas."):
+        return piece.dictionary.to_pandas().tolist()
+    return piece.dictionary.to_pylist()
+
+
+def _categorical(series: Any) -> Column:
+    """Look up each row's category by its code.
+
+    pandas' own list of the rows turns whole numbers into floats beside a gap, even
+    those within an interval.
+    """
     native = series.to_native()
-    if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):
-        native = series.to_arrow()
-    if not getattr(getattr(native, "type", None), "ordered", False):
-        return None
-    pieces = getattr(native, "chunks", [native])
-    return list(dict.fromkeys(x for own in pieces for x in own.dictionary.to_pylist()))
+    if series.implementation.is_polars():
+        order = list(series.dtype.categories) if series.dtype == nw.Enum else None
+        return Column("category", _objects(series), order)
+    if hasattr(native, "cat") and hasattr(native.dtype, "categories"):
+        pieces = [(native.dtype.categories.tolist(), native.cat.codes.to_numpy())]
+        is_ordered = native.dtype.ordered
+    else:
+        native = native if series.implementation.is_pyarrow() else series.to_arrow()
+        pieces = [
+            (_dictionary(own), own.indices.cast("int64").fill_null(-1).to_numpy())
+            for own in getattr(native, "chunks", [native])
+        ]
+        is_ordered = native.type.ordered
+    values = [np.fromiter([*own, None], object)[codes] for own, codes in pieces]
+    order = list(dict.fromkeys(x for own, _ in pieces for x in own))
+    return Column("category", np.concatenate(values), order if is_ordered else None)
 
 
 def _from_series(series: Any, label: str) -> Column:
     dtype = series.dtype
     if dtype in (nw.Categorical, nw.Enum):
-        return Column("category", _objects(series), _order(series))
+        return _categorical(series)
     if dtype in (nw.String, *WIDE_INTEGERS):  # pandas' mixed objects can pass as text
         return from_array(_objects(series), label)
     if dtype == nw.Datetime and dtype.time_zone:

@@ -30,13 +30,15 @@ def _conversion(values: Floats, label: str) -> str | None:
     if values.min() >= SMALLEST:
         values = np.unique(values)
         spelling = _format(values) if len(values) > 2 else None
-        return spelling and f"format={spelling!r}"
+        return (
+            spelling and f"column.astype('Int64').astype('string'), format={spelling!r}"
+        )
     # Amounts have this size too, so the column's name has to agree.
     if (
         _NAMED_DATE.search(label)
         and _SERIALS[0] < values.min() < values.max() < _SERIALS[1]
     ):
-        return "unit='D', origin='1899-12-30'"
+        return "column, unit='D', origin='1899-12-30'"
     return None
 
 
@@ -48,6 +50,6 @@ def date_code_alerts(values: Floats, label: str) -> list[Warning]:
     message = (
         f"{label} holds numbers that look like dates, such as {values.max():.0f}. As "
         "numbers they get no season. If they are dates, convert them, for instance "
-        f"with pandas.to_datetime(column, {arguments})."
+        f"with pandas.to_datetime({arguments})."
     )
     return [UserWarning(message)]

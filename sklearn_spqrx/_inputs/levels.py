@@ -22,12 +22,26 @@ def ranked_levels(column: Column, found: list[Any]) -> list[Any] | None:
     return [x for x in declared if x is not None] + [x for x in found if x is None]
 
 
+def _interval(level: Any) -> tuple[Any, ...] | None:
+    """Return the brackets and the ends of a band, as pandas and polars print one."""
+    if not (
+        isinstance(level, str) and level[0] + level[-1] in ("(]", "[)", "()", "[]")
+    ):
+        return None
+    ends = [end.strip() for end in level[1:-1].split(",")]
+    numbers = [end if (x := parse_number(end)) is None else x for end in ends]
+    return level[0], *numbers, level[-1]
+
+
 def _meanings(level: Any) -> tuple[Any, Any]:
     """Return the value under which a level is filed, and the one that it looks up.
 
     A time is its days since 1970, as in a column of times. Text that spells a number
-    meets that number, but no other text: "1.10" and "1.1" are two codes.
+    meets that number, but no other text: "1.10" and "1.1" are two codes. A band is its
+    ends, however they are printed.
     """
+    if band := _interval(level):
+        return band, band
     if moment := parse_time(level):
         return moment.days, moment.days
     if isinstance(level, str):

@@ -54,6 +54,11 @@ def parse_number(level: Any) -> int | float | None:
     return int(text) if len(text) < 40 and text.lstrip("+-").isdigit() else float(text)
 
 
+def has_leading_zero(text: str) -> bool:
+    """Tell whether text begins with a zero that a number would lose."""
+    return text[:1] == "0" and text[1:2].isdigit()
+
+
 def as_times(column: Column) -> Column | None:
     """Return labels as times, if all are ISO 8601, and all or none have a zone."""
     levels, codes = factorize(column.values)
@@ -112,4 +117,6 @@ def interpret(column: Column) -> Column:
     spellings = {str(x).strip() for x in column.values[present]}
     if len(spellings) > len(np.unique(numbers.values[present])):
         return column  # "1.1" and "1.10" may be two codes
+    if any(map(has_leading_zero, spellings)):
+        return column  # ... and so may "0102.29"
     return numbers if np.modf(numbers.values[present])[0].any() else column

@@ -190,9 +190,7 @@ def _fit_levels(
             f"{label} has {len(levels):,} levels, above the limit of "
             f"{MAX_LEVELS:,}. Merge the rare ones, or drop the column."
         )
-    if not declared:
-        check_text(levels, np.bincount(codes), label)
-    messages = []
+    messages = [] if declared else check_text(levels, np.bincount(codes), label)
     if pairs := lookalikes(levels, levels):
         messages.append(
             f"{label} has the levels {pairs[0][0]!r} and {pairs[0][1]!r}, which differ "

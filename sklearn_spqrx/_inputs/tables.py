@@ -1,7 +1,11 @@
 """Rows and columns of arrays, sparse matrices, and the frames that narwhals knows."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Integral
 from typing import Any
 
@@ -33,16 +37,52 @@ def as_frame(X: Any) -> Any:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
-def _without_views(frame: Any) -> Any:
-    """Return an Arrow table with plain text, since pyarrow takes no rows of a view."""
-    table = frame.to_native()
-    plain: dict[str, Any] = {"string_view": nw.String, "binary_view": nw.Binary}
-    casts = [
-        nw.col(field.name).cast(plain[str(field.type)])
-        for field in table.schema
-        if str(field.type) in plain
-    ]
-    return frame.with_columns(casts).to_native() if casts else table
+def _without_view(kind: Any) -> Any:
+    """Return an Arrow type with plain text, since pyarrow takes no rows of a view."""
+    pa = sys.modules["pyarrow"]
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(
+            kind.index_type, _without_view(kind.value_type), kind.ordered
+        )
+    plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
+    return plain.get(str(kind), kind)
+
+
+def _plain_text(X: Any) -> Any:
+    """Return a frame in which no column is an Arrow view."""
+    if nw.dependencies.is_pyarrow_table(X):
+        for j, field in enumerate(X.schema):
+            if (plain := _without_view(field.type)) != field.type:
+                X = X.set_column(j, field.name, X.column(j).cast(plain))
+    elif nw.dependencies.is_pandas_dataframe(X):
+        for j, dtype in enumerate(X.dtypes):
+            kind = getattr(dtype, "pyarrow_dtype", None)
+            if kind is not None and (plain := _without_view(kind)) != kind:
+                pandas, X = sys.modules["pandas"], X.copy(deep=False)
+                cast = sys.modules["pyarrow"].array(X.iloc[:, j].array).cast(plain)
+                X.isetitem(j, pandas.arrays.ArrowExtensionArray(cast))
+    return X
+
+
+def _from_records(X: Any) -> Any:
+    """Return named columns that narwhals does not know as a frame, or else X."""
+    if isinstance(X, np.ndarray):
+        if not X.dtype.names:
+            return X
+        if X.ndim == 1 and not any(X.dtype[name].shape for name in X.dtype.names):
+            for backend in filter(find_spec, ("pandas", "polars", "pyarrow")):
+                columns = {name: _with_gaps(X[name]) for name in X.dtype.names}
+                return nw.from_dict(columns, backend=import_module(backend)).to_native()
+        raise ValueError(
+            f"X is a structured array of shape {X.shape}. It must be a vector of "
+            "records with one value in each field, and pandas, polars or pyarrow must "
+            "be installed to read it. Otherwise pass a plain array of two dimensions."
+        )
+    is_arrow = hasattr(X, "__arrow_c_stream__") or hasattr(X, "__arrow_c_array__")
+    if is_arrow and as_frame(X) is None and find_spec("pyarrow"):
+        with suppress(ValueError, TypeError):  # one column, which has no names
+            return import_module("pyarrow").table(X)
+    return X
 
 
 def _is_rounded(table: NDArray[Any]) -> bool:
@@ -68,8 +108,8 @@ def _with_gaps(X: Any) -> NDArray[Any]:
 
 def as_table(X: Any) -> Any:
     """Return X in a form that has a shape and can be sliced by row."""
-    if (frame := as_frame(X)) is not None:
-        return _without_views(frame) if frame.implementation.is_pyarrow() else X
+    if as_frame(X := _from_records(X)) is not None:
+        return _plain_text(X)
     if sparse.issparse(X):
         return X.tocsr()
     is_list = isinstance(X, list | tuple)

@@ -3,42 +3,31 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .parsing import parse_number, parse_time
+from .parsing import has_leading_zero, parse_number, parse_time
 
-_MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
-_DATE = re.compile(
-    rf"""([a-z]{{3,9}},?\s+)?(
-        \d{{1,4}}([-/.]\s?)\d{{1,2}}\3\d{{1,4}} | (19|20)\d\d[-/](0[1-9]|1[0-2])
-        | \d{{1,2}}/(19|20)\d\d | \d{{8}}t\d+ | \d{{1,2}}:\d\d(:\d\d)?
-        | \d{{1,4}}(st|nd|rd|th)?[-/.\s]*{_MONTH}[-/,\s]*\d{{2,4}}
-        | {_MONTH}[-/\s]*\d{{1,4}}(st|nd|rd|th)?
-    )([\s,t].*)?""",
-    re.VERBOSE,
-)
+# Text that is refused is all digits and signs. Other spellings need no pattern:
+# `_differ_in_digits` finds them.
+_DATE = re.compile(r"\d{1,4}([-/.]\s?)\d{1,2}\1\d{1,4}([\s,t].*)?")
 _SIGNS = r"[-+−–(<>~='\"$€£¥\s]*"
 _DIGITS = r"[.,]?\d[\d\s.,'’_]*(e[-+]?\d+)?"
 _NUMBER = re.compile(rf"{_SIGNS}{_DIGITS}[-%‰$€£¥)'\"\s]*")
-_WITH_UNIT = re.compile(rf"([a-z]{{3}}\s)?{_SIGNS}{_DIGITS}\s*[a-zµ°²³/]{{0,5}}")
 _BAND = re.compile(
     r"""[$€£]?\d[\d.,]*\s*(
         (-|–|to)\s*[$€£]?\d.* | \+.* | (or|and|&)\s(more|over|above|less|under|fewer)
     ) | ([<>≤≥]=?|under|over|(more|less)\sthan)\s*[$€£]?\d.*""",
     re.VERBOSE,
 )
-# A month of some year, or a time of day: coarse enough to be the label of a class.
-_PERIOD = re.compile(
-    rf"""{_MONTH}[-/,\s']*(\d\d){{1,2}} | (\d\d){{1,2}}[-/.\s]*{_MONTH}
-    | \d{{1,2}}/\d{{4}} | \d{{4}}[-/]\d\d | \d{{1,2}}:\d\d(:\d\d)?(\s?[ap]m)?""",
-    re.VERBOSE,
-)
 _GAPS = {"n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "-", "--", "?", ".", "–"}
 _MANY = 25  # levels; a few such as "3 rooms" or "8B" are a fair category
+# So many labels are many already if they have so many digits, as "2019Q2" has.
+_SOME, _LONG = 8, 3
 _KEEP = "If it is a category, give it that dtype or list it in categorical_features."
 REMEDIES = {
     "time": (
@@ -65,13 +54,29 @@ def _spelling(level: Any) -> str:
 
 def _are_classes(labels: list[str]) -> bool:
     """Tell whether labels that resemble numbers or dates show that they are none."""
-    if all(x.isdigit() and len(x) == len(labels[0]) for x in labels):
-        return any(len(x) > 1 and x[0] == "0" for x in labels)  # codes, as in "02101"
-    if len(labels) > _MANY:
+    if all(
+        x.replace(".", "", 1).isdigit() and len(x) == len(labels[0]) for x in labels
+    ):
+        return any(map(has_leading_zero, labels))  # codes, as in "02101"
+    if len(labels) > _MANY or any(map(_DATE.fullmatch, labels)):
         return False
-    if any(_DATE.fullmatch(x) for x in labels):
-        return all(_PERIOD.fullmatch(x) for x in labels if _DATE.fullmatch(x))
-    return any(_BAND.fullmatch(x) for x in labels)
+    return any(map(_BAND.fullmatch, labels))
+
+
+def _runs(label: str, is_of_kind: Callable[[str], bool]) -> list[str]:
+    return ["".join(run) for wanted, run in groupby(label, is_of_kind) if wanted]
+
+
+def _differ_in_digits(labels: list[str]) -> bool:
+    """Tell whether many labels are made of a few words around different numbers."""
+    digits = [sum(map(str.isdigit, label)) for label in labels]
+    if len(labels) < _SOME or np.median(digits) < (1 if len(labels) > _MANY else _LONG):
+        return False
+    words, numbers = (
+        {run for label in labels for run in _runs(label, kind)}
+        for kind in (str.isalpha, str.isdigit)
+    )
+    return len(words) <= max(len(labels) / 2, len(numbers))
 
 
 def unread(levels: Iterable[Any], kind: str) -> Any:
@@ -87,9 +92,8 @@ def unread(levels: Iterable[Any], kind: str) -> Any:
 
 
 def _refuse_disguised(levels: list[Any], rows: dict[Any, int], label: str) -> None:
-    numbers = [_NUMBER, _WITH_UNIT] if len(rows) > _MANY else [_NUMBER]
-    for patterns, kind in (([_DATE], "time"), (numbers, "number")):
-        like = [x for x in rows if any(p.fullmatch(_plain(x)) for p in patterns)]
+    for pattern, kind in ((_DATE, "time"), (_NUMBER, "number")):
+        like = [x for x in rows if pattern.fullmatch(_plain(x))]
         if 2 * sum(rows[level] for level in like) > sum(rows.values()):
             known, example = {None, *like}, unread(like, kind) or like[0]
             stray = [level for level in levels if level not in known][:3]
@@ -101,20 +105,39 @@ def _refuse_disguised(levels: list[Any], rows: dict[Any, int], label: str) -> No
             )
 
 
-def check_text(levels: list[Any], counts: NDArray[np.intp], label: str) -> None:
-    """Refuse a text column that is mostly numbers or dates, or new in every row."""
+def check_text(levels: list[Any], counts: NDArray[np.intp], label: str) -> list[str]:
+    """Refuse text that is mostly numbers or dates, or new in every row.
+
+    Return a warning for text that may be numbers or dates in some other spelling.
+    """
     rows = {
         level: count
         for level, count in zip(levels, counts.tolist(), strict=True)
         if level is not None and _plain(level) not in _GAPS
     }
-    if not _are_classes([_plain(level) for level in rows]):
+    labels = [_plain(level) for level in rows]
+    if not (are_classes := _are_classes(labels)):
         _refuse_disguised(levels, rows, label)
+    # Padded amounts, such as "0102.29", cannot be told from codes.
+    is_open = not are_classes or all("." in x for x in labels)
+    advice = ""
+    if is_open and _differ_in_digits(labels):
+        first, *_, last = rows
+        advice = (
+            f" Its labels differ mostly in their digits, as {first!r} and {last!r} do. "
+            "If they are numbers or dates saved as text, convert them."
+        )
     if len(rows) >= 20 and len(rows) > 0.85 * sum(rows.values()):
         raise ValueError(
             f"{label} has a new value in nearly every row ({len(rows):,} different "
-            f"ones), as an identifier or free text has. Drop it. {_KEEP}"
+            f"ones), as an identifier or free text has. Drop it if it is one.{advice} "
+            f"{_KEEP}"
         )
+    message = (
+        f"{label} is read as a category with {len(rows):,} levels, so they have no "
+        f"order, and each new value is an unseen level.{advice} {_KEEP}"
+    )
+    return [message] if advice else []
 
 
 def lookalikes(levels: Iterable[Any], known: Iterable[Any]) -> list[tuple[Any, Any]]:

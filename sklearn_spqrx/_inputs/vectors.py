@@ -24,6 +24,8 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         series = nw.from_native(values, series_only=True)
         if series.dtype in WIDE_INTEGERS:
             return np.array(series.to_list(), dtype=object)
+    elif str(getattr(values, "dtype", "")).endswith("_view[pyarrow]"):
+        return np.array(values.tolist(), dtype=object)  # pandas has no dtype for these
     return np.asarray(values)
 
 

@@ -122,11 +122,10 @@ def test_many_levels_listed_as_numbers_are_shrunk(chosen):
         (lambda i: f"{i % 9},5", "numbers saved as text.*to_numeric"),
         (lambda i: f"1,{i % 7}00", "numbers saved as text"),
         (lambda i: f"{i % 30}%", "numbers saved as text"),
-        (lambda i: f"{i % 40} kg", "numbers saved as text"),
         (lambda i: i % 5 if i else "n/a", "numbers saved as text.*'n/a'"),
         (lambda i: f"01/{i % 28 + 1:02}/2020", "dates.*to_datetime"),
         (lambda i: f"{i % 28 + 1}.02.2020 12:30", "dates"),
-        (lambda i: f"Mar {i % 28 + 1}, 2020", "dates"),
+        (lambda i: f"{i}.5 sq ft", "nearly every row.*numbers or dates saved as text"),
         (lambda i: f"claim-{min(i, 290)}", "new value in nearly every row.*Drop it"),
     ],
 )

@@ -39,8 +39,53 @@ def read(values):
     ids=lambda labels: labels[-1],
 )
 def test_classes_that_resemble_numbers_or_dates(labels):
-    kind, codes, _ = read(labels)
-    assert (kind, len(set(codes))) == ("category", len(labels))
+    kind, codes, alerts = read(labels)
+    assert (kind, len(set(codes)), alerts) == ("category", len(labels), [])
+
+
+WEEKS = pd.date_range("2019-01-01", periods=40, freq="9D")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.period_range("2019", periods=12, freq="Q").astype(str),
+        pd.period_range("2010", periods=40, freq="M").strftime("%b-%y"),
+        *map(WEEKS.strftime, ["%G-W%V", "%d%b%Y:00:00:00", "%a, %d %b %Y", "%Y年%j日"]),
+        *([unit.format(i / 5) for i in range(40)] for unit in ("{} sq ft", "₹{}")),
+        [f"{i} kg" for i in range(40)],
+        [f"{i:04}.29" for i in range(100, 140)],
+    ],
+    ids=lambda labels: labels[-1],
+)
+def test_other_spellings_get_one_warning(labels):
+    kind, _, (alert,) = read(labels)
+    assert kind == "category"
+    assert re.search("'a' of X.*mostly in their digits.*convert them", str(alert))
+    X = pd.DataFrame({"a": pd.Categorical(labels)})
+    assert not fit_schema(X, "from_dtype")[1]
+
+
+def test_names_with_digits_get_no_warning():
+    streets = [
+        f"{i % 3 + 100} {a}{b} Road" for i, a in enumerate("BCDFG") for b in "aeiou"
+    ]
+    for labels in streets, [f"R{i}" for i in range(11, 33)], ["2019Q1", "2019Q2"]:
+        assert not read(labels)[2]
+
+
+def test_a_code_keeps_its_leading_zero():
+    X = pd.DataFrame({"a": ["0102.29", "1102.30"] * 3})
+    assert fit_schema(X, "from_dtype")[0].levels == {0: ["0102.29", "1102.30"]}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gap", [[], [np.nan]])
+def test_the_advice_for_numbers_that_spell_dates_works(gap):
+    column = pd.Series([*WEEKS.strftime("%Y%m%d").astype(int), *gap])
+    (alert,) = fit_schema(column.to_frame(), "from_dtype")[1]
+    call = re.search(r"pandas\.to_datetime.*\)", str(alert))[0]
+    assert list(eval(call, {"pandas": pd, "column": column})[:40]) == list(WEEKS)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +127,6 @@ def test_plain_decimals_are_numbers(small):
         (["2024-02-28 09:00Z", "2024-02-28 10:00"], "'2024-02-28 10:00'.*time zone"),
         (["2024-02-27", "2024-02-28", "open"], "dates.*beside 'open'"),
         (["01/02/2024", "02/02/2024"], "dates.*giving the format"),
-        (pd.period_range("2010", periods=40, freq="M").strftime("%b-%y"), "dates"),
         (["1.234", "12.500", "900"], "numbers.*'1.234'.*thousands"),
         (["1", "2", "3"], "numbers.*If it is a category"),
         (["<0.5", *(f"{i}.5" for i in range(40))], "numbers.*'<0.5'"),
