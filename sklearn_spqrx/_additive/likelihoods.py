@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from .._inputs.rows import Records
+from .._inputs.rows import Records, target_of
 from ..distributions._numerics import Floats, Mask
 
 # Four degrees of freedom resist outliers, and lose a tenth of the efficiency on normal
@@ -110,7 +110,7 @@ class StudentT:
     @cached_property
     def _incomplete(self) -> tuple[Mask, Mask]:
         """Which rows are censored, and which are truncated."""
-        return self.rows["low"] < self.rows["high"], self.rows["above"] > -np.inf
+        return self.rows["low"] < self.rows["high"], target_of(self.rows).truncated
 
     def working(self, which: int, predictors: list[Floats], kept: Any) -> Working:
         """For the location these are the weights of the EM algorithm.
@@ -141,8 +141,8 @@ class StudentT:
         score = robust * square - 1 if which else robust * t
         ends = standard("low", censored), standard("high", censored)
         score[censored] = _interval_scores(*ends)[which]
-        start = standard("above", truncated)
-        score[truncated] -= _interval_scores(start, np.inf + 0 * start)[which]
+        ends = standard("above", truncated), standard("below", truncated)
+        score[truncated] -= _interval_scores(*ends)[which]
 
         share = 1.0
         if censored.any() or truncated.any():  # such rows tell less than exact ones

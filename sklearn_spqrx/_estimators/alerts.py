@@ -7,6 +7,7 @@ from .._training.settings import Options, Trained
 from ..distributions._numerics import Floats
 
 _MIN_TAIL_ROWS = 20
+_MOST_UNSEEN = 0.05  # a wrong guess at more would move the median visibly
 
 
 def training(runs: list[Trained], options: Options) -> list[Warning]:
@@ -54,6 +55,16 @@ def xi_at_bound(xi: Floats, xi_range: tuple[float, float]) -> list[Warning]:
         for bound, kind in ((low, "shorter"), (high, "heavier"))
         if (share := (np.abs(xi - bound) < margin).mean(axis=0).max()) > 0.5
     ]
+
+
+def unseen_top(share: float, highest: float) -> list[Warning]:
+    """Report that this share of y lies above the ``highest`` that could be reported."""
+    message = (
+        f"No y above {highest:g} could have been reported, and the fit puts "
+        f"{share:.0%} of the probability there. That share is a guess, on which all "
+        "quantiles depend. If y has a known upper bound, give it in support."
+    )
+    return [UserWarning(message)] * bool(share > _MOST_UNSEEN)
 
 
 def exposure_in_tail(is_named: bool) -> list[Warning]:

@@ -11,8 +11,16 @@ from numpy.typing import ArrayLike
 from .._inputs.checks import check_choice, check_jobs, is_auto
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded, Encoding
-from .._inputs.response import Response, check_point_masses, prepare_response
+from .._inputs.outliers import Screen
+from .._inputs.response import (
+    Response,
+    check_point_masses,
+    listed_masses,
+    prepare_response,
+    support_range,
+)
 from .._inputs.rows import response_rows
+from .._inputs.summaries import some_rows
 from .._model.density import DensityModel
 from .._selection.plan import KnotPlan, Plan
 from .._training.settings import Options, Sample
@@ -22,6 +30,7 @@ from .options import basis_size, check_periods, regularisation_path
 from .signs import check_signs, is_floor_mass, read_signs
 
 _FORMS = [None, "scale", "both"]
+_CHECKED_ROWS = 1000
 
 PUBLISHED = {
     "K": 25,
@@ -40,6 +49,16 @@ PUBLISHED = {
     "patience": 25,
     "validation_fraction": 0.2,
 }
+
+
+def _unseen_top(model: DensityModel, data: Dataset) -> list[Warning]:
+    """Report much probability above every row's ``reported_below``."""
+    if np.isinf(highest := data.target.below.max()):
+        return []
+    some = data[some_rows(len(data.weight), _CHECKED_ROWS)]
+    exposure = np.ones(len(some.weight)) if some.exposure is None else some.exposure
+    dist = model.distribution(*model.parameters(some.values, exposure))
+    return alerts.unseen_top(np.average(dist.sf(highest), weights=some.weight), highest)
 
 
 class SplineRegressor(NeuralRegressor):
@@ -70,6 +89,20 @@ class SplineRegressor(NeuralRegressor):
 
     def _exposure(self) -> Any:
         return self.exposure
+
+    def _screen(self) -> Screen:
+        low, high = support_range(self.support)
+        if check_choice("zero_mass", self.zero_mass, (False, True)):
+            low = max(low, 0.0)
+        is_named = isinstance(self.support, str)
+        has_lower_tail = getattr(self, "tails", None) == "both"
+        return Screen(
+            self.y_transform,
+            (low, high),
+            listed_masses(self.point_masses),
+            keeps_all=is_named and self.support == "data",
+            finds_floor=(is_named or self.support[0] is None) and not has_lower_tail,
+        )
 
     def _forms(self) -> list[str | None]:
         if is_auto(self.location_scale):
@@ -188,7 +221,7 @@ class SplineRegressor(NeuralRegressor):
         found += constraints.alerts + self._review(self.model_, data, n_rows)
         if not earlier:
             self.validation_, misfits = assembly.validate(sample, plan)
-            found += misfits
+            found += misfits + _unseen_top(self.model_, data)
         return found
 
     def _summary(self) -> str:

@@ -49,9 +49,8 @@ class Repeats:
     @cached_property
     def _y(self) -> Rows:
         target = self.target
-        return _codes(
-            [target.low, *[target.high, target.above] * (not target.is_plain)]
-        )
+        others = [] if target.is_plain else [target.high, target.above, target.below]
+        return _codes([target.low, *others])
 
     @cached_property
     def _both(self) -> Rows:

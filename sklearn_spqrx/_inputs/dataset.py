@@ -13,22 +13,28 @@ from .copies import Repeats
 from .encoding import column_features
 from .features import Feature
 from .folds import Folds, TimeBlocks, check_groups, group_alerts, renumber
-from .outliers import total_alerts
+from .outliers import Screen, total_alerts
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
 from .ties import without_noise
+from .weights import stabilised
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Rows of positive weight, with copies merged; the weights have mean 1."""
+    """Rows of positive weight, with copies merged.
+
+    ``weight`` is for fitting, and has mean 1. ``given_weight`` is for scores: it also
+    has the part of the user's weights that follows X.
+    """
 
     schema: Schema
     labels: list[Any]
     values: NDArray[Any]
     target: Target
     weight: Floats
+    given_weight: Floats
     folds: Folds
     exposure_column: int | None
     exposure: Floats | None
@@ -57,6 +63,7 @@ class Dataset:
             values=self.values[rows],
             target=self.target[rows],
             weight=self.weight[rows],
+            given_weight=self.given_weight[rows],
             folds=self.folds[rows],
             exposure=None if self.exposure is None else self.exposure[rows],
         )
@@ -108,35 +115,53 @@ def read_dataset(
     categorical_features: Any,
     exposure: Any,
     seed: int,
+    screen: Screen | None = None,
 ) -> Dataset:
-    """Check the arguments of ``fit``; X is a table."""
+    """Check the arguments of ``fit``; X is a table.
+
+    With a ``screen``, stray values of y are set aside and the weights are `stabilised`.
+    A resample has none, since both were done before it was drawn.
+    """
     check_shape(X, min_rows=2)
     n_rows, labels = X.shape[0], frame_labels(X) or list(range(X.shape[1]))
-    target, weight = read_target(y, n_rows), check_weights(sample_weight, n_rows)
+    target, given = read_target(y, n_rows), check_weights(sample_weight, n_rows)
     groups = check_groups(groups, n_rows)
-    rows = slice(None) if weight.all() else np.flatnonzero(weight)
-    if len(weight[rows]) < 2:
+    if len(rows := np.flatnonzero(given)) < 2:
         raise ValueError("Only 1 sample has a positive sample_weight; 2 must.")
+    column = None if exposure is None else find_column(labels, exposure, "exposure")
 
-    table = X if weight.all() else take_rows(X, rows)
-    schema, alerts = fit_schema(table, categorical_features)
-    alerts += total_alerts(target.nearest() * (weight > 0))
-    values, column, amounts = schema.read(table), None, None
-    if exposure is not None:
-        column = find_column(labels, exposure, "exposure")
+    def read(rows: Rows) -> tuple[Schema, list[Warning], NDArray[Any], Floats | None]:
+        table = X if len(rows) == n_rows else take_rows(X, rows)
+        schema, alerts = fit_schema(table, categorical_features)
+        values = schema.read(table)
+        if column is None:
+            return schema, alerts, values, None
         if schema.kinds[column] != "number":
             raise ValueError(
                 f"{describe(X, column)} is the exposure, and must hold numbers; it "
                 f"holds a {schema.kinds[column]}."
             )
-        amounts = read_exposure(values, column, X, rows)
-    target, weight = target[rows], weight[rows]
+        return schema, alerts, values, read_exposure(values, column, X, rows)
+
+    schema, alerts, values, amounts = read(rows)
+    if screen:
+        aside, about_y = screen.set_aside(target[rows], amounts, rows)
+        if aside.any():
+            schema, alerts, values, amounts = read(rows := rows[~aside])
+        alerts += about_y
+    target, given = target[rows], given[rows]
+    alerts += total_alerts(target.nearest(), rows)
     groups = None if groups is None else renumber(groups[rows])
     repeats, kind = Repeats(values, target), "rows" if groups is None else "groups"
     alerts += repeats.alerts(sample_weight)
-    if (copies := repeats.copies()) is not None:
-        kept = _one_of_each(copies)
-        weight, kind = np.bincount(copies, weight).astype(float)[copies[kept]], "copies"
+    copies = repeats.copies()
+    weight = stabilised(given, values, copies) if screen else given
+    if copies is not None:
+        kept, kind = _one_of_each(copies), "copies"
+        weight, given = (
+            np.bincount(copies, own).astype(float)[copies[kept]]
+            for own in (weight, given)
+        )
         values, target = values[kept], target[kept]
         amounts = None if amounts is None else amounts[kept]
         if groups is not None:
@@ -147,6 +172,7 @@ def read_dataset(
         values,
         target,
         weight / weight.mean(),
+        given,
         Folds.draw(len(weight), groups, seed, kind),
         column,
         amounts,

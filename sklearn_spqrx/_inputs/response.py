@@ -1,10 +1,10 @@
-"""What y is: which values are equal, where they pile up, its sign, and what is wild.
+"""What y is: which values are equal, where they pile up, and its sign.
 
 All of that is settled here, on y per unit of exposure.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -15,14 +15,13 @@ from ..distributions._limits import MAX_POINT_MASSES
 from ..distributions._numerics import Floats
 from ..distributions._transformed import TRANSFORMS
 from .checks import check_choice
-from .outliers import tame
-from .summaries import centre_and_scale
 from .target import Target
 from .ties import (
     NOISES,
     crowds_at_zero,
     moved_onto,
     piles_on,
+    size_of,
     spread_ties,
     tie_alerts,
     unit_tie_alerts,
@@ -40,19 +39,20 @@ class Response:
     their ties were spread. ``bounds`` hold for every row, and ``reach`` tells which of
     them are ends of the spline too. y may be proportional to its distance from the
     ``origin``. The point masses are ``point_masses``, values of y, and then ``shares``,
-    multiples of the exposure.
+    multiples of the exposure. ``mass_bounds`` are those of `can_occur`.
     """
 
     target: Target
     rounded: Floats
     atoms: NDArray[np.int32]  # as bits: the point masses that a row may equal
-    atoms_seen: NDArray[np.int32]  # ... and those that would have been recorded
+    atoms_seen: NDArray[np.int32]  # ... and those that it could have had, and recorded
     bounds: tuple[float, float]
     reach: tuple[bool, bool]
     origin: float | None
     transform: str | None
     point_masses: list[float]
     shares: list[float]
+    mass_bounds: list[tuple[float, float]]
     alerts: list[Warning]
 
     @property
@@ -111,14 +111,45 @@ def known_bounds(support: Any) -> Bounds:
     )
 
 
-def _size(y: Floats) -> float:
-    return centre_and_scale(y, np.ones(len(y)))[1] if len(y) else 0.0
+def support_range(support: Any) -> tuple[float, float]:
+    """Return the bounds that the ``support`` parameter gives, infinite if none."""
+    low, high = known_bounds(support)
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
-def check_point_masses(
-    point_masses: Any, zero_mass: Any, support: Any, target: Target
-) -> list[float]:
-    """Return the values that have a probability of their own, in order."""
+def can_occur(values: Any, bounds: Any, exposure: Any) -> NDArray[np.bool_]:
+    """Tell which of m point masses lie within their (m, 2) bounds, for n exposures."""
+    low, high = np.reshape(bounds, (-1, 2)).T
+    per_unit = np.divide(values, np.reshape(exposure, (-1, 1)))
+    noise = NOISES[-1] * np.abs(per_unit)
+    return (per_unit + noise >= low) & (per_unit - noise <= high)
+
+
+def _mass_bounds(
+    point_masses: list[float], recorded: Target, exposure: Floats | None, support: Any
+) -> list[tuple[float, float]]:
+    """Return the bounds of each point mass: those of y, unless it stands apart.
+
+    A mass that rows lie on, but that no exposure brings within the bounds, is meant to
+    be outside them, as the 0 beside rain that is measured from 0.1 up.
+    """
+    bounds, found = support_range(support), []
+    units = np.ones(len(recorded)) if exposure is None else exposure
+    for value in point_masses:
+        inside = can_occur([value], [bounds], units)[:, 0]
+        strays = recorded.exact & (recorded.low == value) & ~inside
+        if strays.any() and inside.any():
+            raise ValueError(
+                f"y equals the point mass {value:g} in {strays.sum():,} row(s) whose "
+                f"exposure, such as {units[strays][0]:g}, puts it outside "
+                f"support={support!r}. Widen support, or drop those rows."
+            )
+        found.append((-math.inf, math.inf) if strays.any() else bounds)
+    return found
+
+
+def listed_masses(point_masses: Any) -> list[float]:
+    """Return the values of the ``point_masses`` parameter."""
     try:
         values = np.array([] if point_masses is None else point_masses, dtype=float)
     except (TypeError, ValueError):
@@ -132,15 +163,23 @@ def check_point_masses(
             f"point_masses must be None or a list of at most {MAX_POINT_MASSES} finite "
             f"numbers; got {point_masses!r}."
         )
+    return np.unique(values).tolist()
+
+
+def check_point_masses(
+    point_masses: Any, zero_mass: Any, support: Any, target: Target
+) -> list[float]:
+    """Return the values that have a probability of their own, in order."""
+    values = listed_masses(point_masses)
     if check_choice("zero_mass", zero_mass, (False, True)):
         y = target.nearest()
-        if y.min() < -NOISES[0] * _size(y) or (known_bounds(support)[0] or 0) < 0:
+        if y.min() < -NOISES[0] * size_of(y) or (known_bounds(support)[0] or 0) < 0:
             raise ValueError(
                 f"zero_mass=True needs y and support to be non-negative; the least y "
                 f"is {y.min():g} and support={support!r}. Use point_masses=[0]."
             )
-        values = np.append(values, 0.0)
-    return np.unique(values).tolist()
+        return sorted({*values, 0.0})
+    return values
 
 
 def _check_informative(target: Target, point_masses: list[float]) -> None:
@@ -158,10 +197,9 @@ def _check_informative(target: Target, point_masses: list[float]) -> None:
         )
 
 
-def _check_support(target: Target, bounds: Bounds, per_unit: bool) -> None:
+def _check_support(target: Target, support: Any, per_unit: bool) -> None:
     """Refuse rows that lie outside the known bounds."""
-    low = -math.inf if bounds[0] is None else bounds[0]
-    high = math.inf if bounds[1] is None else bounds[1]
+    (low, high), bounds = support_range(support), known_bounds(support)
     outside = (target.high < low) | (target.low > high)
     on_edge = ~target.exact & ((target.high == low) | (target.low == high))
     if outside.any() or on_edge.any():
@@ -185,10 +223,11 @@ def _settled(target: Target, marks: list[float]) -> Target:
     """Return the target without noise in its exact values; ``marks`` attract them."""
     exact, (low, high) = target.exact, np.array([target.low, target.high])
     y = without_noise(low[exact])
-    moved = moved_onto(y, marks, _size(y))
-    is_real = (moved == 0) & (y > 0) & crowds_at_zero(y, _size(y))
+    moved = moved_onto(y, marks, size_of(y))
+    is_real = (moved == 0) & (y > 0) & crowds_at_zero(y, size_of(y))
     low[exact] = high[exact] = np.where(is_real, y, moved)
-    return Target(low, high, np.minimum(target.above, high))
+    above, below = np.minimum(target.above, high), np.maximum(target.below, low)
+    return Target(low, high, above, below)
 
 
 def _bounds(free: Target, y: Floats, support: Any) -> tuple[float, float, list[bool]]:
@@ -251,14 +290,11 @@ def prepare_response(
     # Censoring from above 0, or in a band from 0, says nothing that log cannot take.
     known = free.nearest()[free.exact | (free.low > 0) | np.isfinite(free.high)]
     check_domain(known, transform)
-    _check_support(free, known_bounds(support), exposure is not None)
+    _check_support(free, support, exposure is not None)
     y = target.low[exact]
     alerts = tie_alerts(recorded.low[exact], weight[exact], point_masses)
     if exposure is not None and not alerts:
         alerts = unit_tie_alerts(y, weight[exact])
-    if len(y) and not (isinstance(support, str) and support == "data"):
-        y, wild = tame(y, forward(y, transform))
-        alerts += wild
 
     floor, ceiling, reach = _bounds(free, y, support)
     if transform:
@@ -266,28 +302,33 @@ def prepare_response(
     first, last = float(forward(floor, transform)), float(forward(ceiling, transform))
     # A bound that the transform sends to minus infinity must not be approached.
     cell_floor = floor if np.isfinite(first) else (floor + y.min(initial=1e300)) / 2
-    above = np.array(target.above)
-    above[exact] = np.minimum(above[exact], y)  # a tamed value may have fallen below
     values, tops, rounded = (np.array(x) for x in (target.low, target.high, target.low))
-    values[exact] = tops[exact] = rounded[exact] = y
-    origin = _origin(Target(values, tops, above)[~on_mass], floor)
-    least = np.maximum(max(cell_floor, origin), above[exact])
-    values[exact] = tops[exact] = spread_ties(y, least, ceiling)
-    model = Target(values, tops, above).map(lambda y: forward(y, transform))
+    origin = _origin(free, floor)
+    least = np.maximum(max(cell_floor, origin), target.above[exact])
+    most = np.minimum(ceiling, target.below[exact])
+    values[exact] = tops[exact] = spread_ties(y, least, most)
+    model = replace(target, low=values, high=tops).map(lambda y: forward(y, transform))
     model.low[on_mass], model.high[on_mass] = np.inf, -np.inf
 
     masses = [(recorded, v) for v in point_masses] + [(target, v) for v in shares]
-    origin = float(forward(origin, transform))
+    seen = [(own.above <= v) & (v <= own.below) for own, v in masses]
+    mass_bounds = _mass_bounds(point_masses, recorded, exposure, support)
+    occurs = can_occur(point_masses, mass_bounds, 1.0 if exposure is None else exposure)
+    for m, own in enumerate(occurs.T):
+        seen[m] &= own
+    atoms = _bits([(own.low <= v) & (v <= own.high) for own, v in masses], len(target))
+    atoms_seen, origin = _bits(seen, len(target)), float(forward(origin, transform))
     return Response(
         model,
         forward(rounded, transform),
-        _bits([(own.low <= v) & (v <= own.high) for own, v in masses], len(above)),
-        _bits([v >= own.above for own, v in masses], len(above)),
+        atoms & atoms_seen,
+        atoms_seen,
         (first, last),
         (reach[0] and math.isfinite(first), reach[1]),
         origin if math.isfinite(origin) else None,
         transform,
         point_masses,
         shares,
+        mass_bounds,
         alerts,
     )

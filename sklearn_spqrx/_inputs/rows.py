@@ -19,6 +19,7 @@ ROW = np.dtype(
         ("low", float),
         ("high", float),
         ("above", float),  # the row would not have been recorded below this
+        ("below", float),  # ... nor above this
         ("floor", float),  # the known bounds of the support
         ("ceiling", float),
         ("unit", float),  # of these values, on the scale of the transform
@@ -27,6 +28,7 @@ ROW = np.dtype(
         ("atoms_seen", np.int32),  # ... and those that would have been recorded
     ]
 )
+OF_TARGET = ("low", "high", "above", "below")
 
 
 def make_rows(target: Target, weight: Floats) -> Records:
@@ -34,7 +36,8 @@ def make_rows(target: Target, weight: Floats) -> Records:
     rows = np.zeros(len(target), ROW)
     rows["weight"], rows["floor"], rows["ceiling"] = weight, -np.inf, np.inf
     rows["unit"] = 1.0
-    rows["low"], rows["high"], rows["above"] = target.low, target.high, target.above
+    for name in OF_TARGET:
+        rows[name] = getattr(target, name)
     return rows
 
 
@@ -49,7 +52,7 @@ def response_rows(response: Response, weight: Floats) -> Records:
 def standardised(rows: Records, loc: Any, scale: Any, copy: bool = True) -> Records:
     """Return rows in which every value is (value - loc) / scale."""
     rows = rows.copy() if copy else rows
-    for name in ("low", "high", "above", "floor", "ceiling"):
+    for name in (*OF_TARGET, "floor", "ceiling"):
         rows[name] = (rows[name] - loc) / scale
     rows["unit"] *= scale
     return rows
@@ -62,7 +65,7 @@ def is_continuous(rows: Records) -> NDArray[np.bool_]:
 
 def target_of(rows: Records) -> Target:
     """Return what is known of the rows' values."""
-    return Target(rows["low"], rows["high"], rows["above"])
+    return Target(*(rows[name] for name in OF_TARGET))
 
 
 def logs_of(rows: Records, origin: float) -> Records:
@@ -71,8 +74,9 @@ def logs_of(rows: Records, origin: float) -> Records:
     least = np.min(distance[distance > 0]) / 2
     exact, continuous = rows["low"] == rows["high"], is_continuous(rows)
     with np.errstate(divide="ignore"):
-        for name in ("low", "high", "above"):
+        for name in OF_TARGET:
             floor = np.where(exact & (name != "above"), least, 0.0)
             logs[name] = np.log(np.maximum(rows[name] - origin, floor))
+    logs["below"] = np.maximum(logs["below"], logs["high"])
     logs["low"][~continuous] = np.inf
     return logs

@@ -7,14 +7,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..distributions._limits import MAX_POINT_MASSES
 from ..distributions._numerics import Floats
+from .summaries import centre_and_scale
 
-_POINT_MASS = 0.05  # the share of one value that earns a warning
+POINT_MASS = 0.05  # the share of one value that earns a warning
+COMMON = 10  # ... if so many rows have it
 _LISTED = 0.02  # ... and that then earns a mention
 _PILE = 5  # times as common as the values next to it, or as most nearby
 _NEARBY = 7  # values on each side of a pile, which show what rounding alone does
 # Relative errors that arithmetic leaves, and that storage in single precision does.
 NOISES = (1e-13, 1e-10, 2e-7)
 _APART = 1000  # noise is this much smaller than the steps between real values
+
+
+def size_of(y: Floats) -> float:
+    """Return the robust standard deviation, against which noise is judged."""
+    return centre_and_scale(y, np.ones(len(y)))[1] if len(y) else 0.0
 
 
 def moved_onto(y: Floats, values: Any, size: Any = 0.0) -> Floats:
@@ -79,7 +86,7 @@ def _around(counts: Any) -> Any:
     return sliding_window_view(np.pad(counts, _NEARBY, "reflect"), 2 * _NEARBY + 1)
 
 
-def spread_ties(y: Floats, low: Floats, high: float) -> Floats:
+def spread_ties(y: Floats, low: Floats, high: Any) -> Floats:
     """Spread tied values evenly over the cell that rounding may have collapsed.
 
     The likelihood of tied values grows without bound as the density forms spikes on
@@ -104,7 +111,8 @@ def spread_ties(y: Floats, low: Floats, high: float) -> Floats:
     own, spread = group[tied], y.copy()
     place = (np.arange(len(tied)) - np.searchsorted(own, own) + 0.5) / counts[own]
     first = np.maximum((values - half)[own], low[tied])
-    spread[tied] = first + place * (np.minimum(values + half, high)[own] - first)
+    last = np.minimum((values + half)[own], np.broadcast_to(high, y.shape)[tied])
+    spread[tied] = first + place * (last - first)
     return spread
 
 
@@ -112,24 +120,37 @@ def _shares(y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the values, the shares of the common ones, and of those that stand out."""
     values, group, counts = np.unique(y, return_inverse=True, return_counts=True)
     every = np.bincount(group, weight) / weight.sum()
-    share, beside = np.where(counts >= 10, every, 0.0), np.pad(every, 1)
+    share, beside = np.where(counts >= COMMON, every, 0.0), np.pad(every, 1)
     stands_out = share > _PILE * np.maximum(beside[:-2], beside[2:])
     # Two piles side by side hide each other, but rounding would tie the values around.
     stands_out |= _around(counts > 1).sum(axis=1) <= _NEARBY // 2
     return values, share, np.where(stands_out, share, 0.0)
 
 
+def _plainest(value: float, size: float) -> float:
+    """Return the number with the fewest digits onto which a value would be moved."""
+    short = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(x for x in short if moved_onto(np.array([value]), [x], size)[0] == x)
+
+
+def _spelt(value: float, size: float) -> str:
+    return repr(_plainest(value, size)).removesuffix(".0")
+
+
 def unit_tie_alerts(y: Floats, weight: Floats) -> list[Warning]:
     """Report a value of y per unit of exposure that stands out, as total losses do."""
     if not len(y):
         return []
+    # Division leaves a pile at an end with more noise than `without_noise` removes.
+    size = size_of(y)
+    y = moved_onto(y, [_plainest(end, size) for end in (y.min(), y.max())], size)
     values, _, alone = _shares(y, weight)
-    if alone.max() < _POINT_MASS:
+    if alone.max() < POINT_MASS:
         return []
     value = values[alone.argmax()]
     remedy = {
-        values[0]: f"If that is its least, pass support=({value:.15g}, None).",
-        values[-1]: f"If that is its most, pass support=(None, {value:.15g}).",
+        values[0]: f"If that is its least, pass support=({_spelt(value, size)}, None).",
+        values[-1]: f"If that is its most, pass support=(None, {_spelt(value, size)}).",
     }.get(value, "Fit y / exposure, with that value in point_masses.")
     message = (
         f"y per unit of exposure has a point mass: {alone.max():.0%} of it equals "
@@ -142,17 +163,21 @@ def tie_alerts(y: Floats, weight: Floats, listed: list[float]) -> list[Warning]:
     """Report values that are far more common than their neighbours, and counts."""
     if not len(y):
         return []
-    values, share, alone = _shares(y, weight)
+    (values, share, alone), size = _shares(y, weight), size_of(y)
 
     def argument(chosen: Floats) -> str:
         common = np.argsort(-chosen)[: MAX_POINT_MASSES - len(listed)]
         found = sorted(listed + values[common[chosen[common] >= _LISTED]].tolist())
-        text = ", ".join(repr(value).removesuffix(".0") for value in found)
+        text = ", ".join(_spelt(value, size) for value in found)
         also = ", or zero_mass=True" if found == [0] and values[0] == 0 else ""
         return f"point_masses=[{text}]{also}"
 
-    if alone.max() >= _POINT_MASS:
-        limit = " If it is a limit, use censored_target." * bool(alone[-1] >= _LISTED)
+    if alone.max() >= POINT_MASS:
+        top = _spelt(values[-1], size)
+        limit = (
+            f" If y cannot pass {top}, pass support=(None, {top}); if it was cut off "
+            "there, use censored_target; if that is a code for a gap, drop those rows."
+        ) * bool(alone[-1] >= _LISTED)
         message = (
             f"y has a point mass: {alone.max():.0%} of it equals "
             f"{values[alone.argmax()]:g}, which a density cannot describe. Pass "
@@ -160,8 +185,8 @@ def tie_alerts(y: Floats, weight: Floats, listed: list[float]) -> list[Warning]:
         )
         return [UserWarning(message)]
     whole = values[0] >= 0 and (values == np.round(values)).all()
-    zeros = values[0] == 0 and share[0] >= _POINT_MASS
-    if not listed and (zeros or (whole and share.max() >= 2 * _POINT_MASS)):
+    zeros = values[0] == 0 and share[0] >= POINT_MASS
+    if not listed and (zeros or (whole and share.max() >= 2 * POINT_MASS)):
         message = (
             f"y is discrete: {share.max():.0%} of it equals "
             f"{values[share.argmax()]:g}. The fit takes it for a rounded amount, and "

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.encoding import Encoding
+from .._inputs.response import can_occur
 from .._inputs.target import Target
 from ..distributions import BlendedGP, Distribution, SplineDistribution
 from ..distributions._numerics import Floats
@@ -46,6 +47,7 @@ class Family:
 
     ``knots`` are those of z if ``placed``, and else on the scale of the transform, as
     ``bounds`` always are. ``truncated`` cuts the GP tail at the upper bound too.
+    A point mass has no probability in a row in which it passes its ``mass_bounds``.
     """
 
     outputs: Outputs
@@ -63,6 +65,7 @@ class Family:
     floored: bool = False  # whether the lower bound cuts a lower GP tail too
     moved: bool = False  # by monotone effects
     squeeze: tuple[float, float] | None = None  # a floor, and the margin of `Squeezed`
+    mass_bounds: list[tuple[float, float]] = field(default_factory=list)
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -76,6 +79,14 @@ class Family:
             both = TwoTailed(blended, xi[:, 1])
             return Floored(both, self.bounds[0]) if self.floored else both
         return Truncated(blended, self.bounds[1]) if self.truncated else blended
+
+    def _possible(self, masses: Floats, exposure: Floats) -> Floats:
+        """Return the masses' probabilities, given that y lies within its bounds."""
+        if not np.isfinite(self.mass_bounds).any():
+            return masses
+        occurs = can_occur(self.point_masses, self.mass_bounds, exposure)
+        cut = masses * np.pad(~occurs, ((0, 0), (0, len(self.shares))))
+        return (masses - cut) / (1 - cut.sum(axis=1, keepdims=True))
 
     def distribution(self, rows: Parameters) -> Distribution:
         """Return the distributions of y."""
@@ -96,7 +107,7 @@ class Family:
         if self.exposed:
             dist = Scaled(dist, rows.exposure)
         values = np.array(self.point_masses)
-        masses = rows.decoded[:, self.outputs.atoms]
+        masses = self._possible(rows.decoded[:, self.outputs.atoms], rows.exposure)
         if self.shares:
             fixed = np.broadcast_to(values, (len(masses), len(values)))
             values = np.hstack([fixed, np.outer(rows.exposure, self.shares)])

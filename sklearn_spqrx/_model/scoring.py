@@ -1,7 +1,7 @@
 """The likelihood of recorded values under predicted distributions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,8 +49,8 @@ def on_point_masses(dist: Any, target: Target) -> tuple[Target, Mask]:
         between = dist[tiny].sf(0.0) - dist[tiny].sf(target.low[tiny])
         y[tiny] = np.where(between > _FLOOR, target.low[tiny], 0.0)
     on_mass = target.exact & (y[:, None] == dist.point_masses).any(axis=1)
-    ends = np.where(on_mass, y, [target.low, target.high])
-    return Target(ends[0], ends[1], target.above), on_mass
+    low, high = np.where(on_mass, y, [target.low, target.high])
+    return replace(target, low=low, high=high), on_mass
 
 
 def _log_mass(dist: Distribution, low: Floats, high: Floats, floor: Cauchy) -> Floats:
@@ -60,6 +60,12 @@ def _log_mass(dist: Distribution, low: Floats, high: Floats, floor: Cauchy) -> F
     mass = np.where(above < 0.5, above - dist.sf(high), dist.cdf(high) - dist.cdf(low))
     least = np.maximum(floor.sf(low) - floor.sf(high), 1e-300)
     return np.log((1 - _FLOOR) * np.maximum(mass, 0.0) + _FLOOR * least)
+
+
+def _log_difference(larger: Floats, smaller: Floats) -> Floats:
+    """Return log(a - b) from log a and log b; minus infinity unless a is above b."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return larger + np.log(-np.expm1(np.fmin(smaller - larger, 0.0)))
 
 
 def log_tail(dist: Distribution, target: Target, uniform: Floats, tail: str) -> Floats:
@@ -75,12 +81,10 @@ def log_tail(dist: Distribution, target: Target, uniform: Floats, tail: str) -> 
         with np.errstate(divide="ignore"):
             other = np.log1p(-uniform) + beyond(just_below(target.low))
         found = np.logaddexp(np.log(uniform) + found, other)
-    if np.isfinite(target.above).any():
-        start = just_below(target.above)
-        if tail == "lower":
-            with np.errstate(divide="ignore"):
-                found = np.log(np.maximum(np.exp(found) - dist.cdf(start), 0.0))
-        seen = dist.logsf(start)
+    if target.truncated.any():
+        ends = beyond(just_below(target.above)), beyond(target.below)
+        near, far = ends if tail == "upper" else ends[::-1]
+        found, seen = _log_difference(found, far), _log_difference(near, far)
         found = np.where(np.isinf(seen), -np.inf, found - np.nan_to_num(seen))
     return np.minimum(found, 0.0)
 
@@ -102,9 +106,9 @@ def log_likelihood(
     scores = np.logaddexp(exact, math.log(_FLOOR) + least)
     if (rows := ~target.exact).any():
         scores[rows] = _log_mass(dist[rows], target.low[rows], target.high[rows], floor)
-    if (rows := np.isfinite(target.above)).any():
-        far = np.full(rows.sum(), np.inf)
-        scores[rows] -= _log_mass(dist[rows], target.above[rows], far, floor)
+    if (rows := target.truncated).any():
+        ends = target.above[rows], target.below[rows]
+        scores[rows] -= _log_mass(dist[rows], *ends, floor)
     return scores
 
 

@@ -119,12 +119,14 @@ class Constraints:
             found.append(axis.ramp(predictor.slopes[j] * axis.knots + sum(curves)))
         return found
 
-    def _contradict(self, axis: MonotoneAxis, fault: str) -> None:
+    def _contradict(
+        self, axis: MonotoneAxis, fault: str, remedy: str = "Check its sign"
+    ) -> None:
         message = (
             "The data contradict monotonic_cst for column "
             f"{self.data.labels[axis.flat.column]!r}: {fault}. The constraint holds, "
-            "so the fit is off there. Check its sign, or drop it; or, if rows depend "
-            "on each other, pass groups."
+            f"so the fit is off there. {remedy}, or drop the constraint; or, if rows "
+            "depend on each other, pass groups."
         )
         self.alerts.append(UserWarning(message))
 
@@ -204,10 +206,7 @@ class Constraints:
                         axis, "y clearly goes the other way, at least in places"
                     )
                 elif _follows(*scale, j):
-                    fault = (
-                        "the spread of y changes with it as no shift or stretch does"
-                    )
-                    self._contradict(axis, fault)
+                    self._contradict(axis, *_about_spread(rows, floor))
         return Monotone(ramps, origin, self._gains(ramps, model, rows, index))
 
     def _odds(self, bulk: Bulk, atom: int, bound: bool) -> Any:
@@ -265,8 +264,21 @@ class Constraints:
             for j, axis in enumerate(self._axes([]), len(self.covariates.owners)):
                 if _follows(*_posterior(fit, 0), j):
                     fault = f"the share of the point mass {value:g} changes with it"
-                    self._contradict(axis, f"{fault}, as only that of a zero can")
+                    self._contradict(
+                        axis,
+                        f"{fault}, as only that of a zero can",
+                        "Fit that share apart",
+                    )
                     return
+
+
+def _about_spread(rows: Records, floor: float) -> tuple[str, str]:
+    """Return why the spread cannot follow a constrained column, and the remedy."""
+    fault = "the spread of y changes with it"
+    if np.isinf(floor) and (count := np.count_nonzero(rows["high"] < 0)):
+        fault += f", but {count:,} negative value(s) leave no floor to stretch y from"
+        return fault, "Drop those rows if they are refunds or codes"
+    return f"{fault} as no shift or stretch does", "Try a y_transform"
 
 
 def _posterior(fit: AdditiveFit, which: int) -> tuple[ModelMatrix, Posterior]:

@@ -24,7 +24,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     A cache that cannot be read or written costs time only.
     """
-    jit = partial(numba.njit, function, nogil=True, **_OPTIONS)
+    jit: Any = partial(numba.njit, function, nogil=True, **_OPTIONS)
     try:
         kernel = jit(cache=True)
     except RuntimeError:  # no writable cache folder: compile in every process

@@ -60,12 +60,18 @@ class DensityProblem:
         raw[:, outputs.basis] = np.log(self.basis.marginals)
         if outputs.structured:
             raw[:, outputs.basis] += outputs.scores**2 / 2  # which the bump takes back
-        if outputs.n_atoms:
-            on_mass = np.where(is_continuous(rows), 0, rows["atoms"])
-            values = [0, *(1 << m for m in range(outputs.n_atoms))]
-            shares = [np.average(on_mass == v, weights=rows["weight"]) for v in values]
-            log_shares = np.log(np.maximum(shares, min(1e-4, 0.1 / len(rows))))
-            raw[:, outputs.atoms] = log_shares[1:] - log_shares[0]
+        is_free, least = is_continuous(rows), min(1e-4, 0.1 / len(rows))
+        for m in range(outputs.n_atoms):
+            # Only rows that could have been on a point mass tell of its odds.
+            weight = rows["weight"] * (rows["atoms_seen"] >> m & 1)
+            counts = (
+                weight @ (~is_free & (rows["atoms"] >> m & 1 > 0)),
+                weight @ is_free,
+            )
+            on, off = np.maximum(np.divide(counts, weight.sum() or 1.0), least)
+            raw[:, outputs.atoms.start + m] = np.log(
+                on / off if weight.any() else least
+            )
         return raw
 
 

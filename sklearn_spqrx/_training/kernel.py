@@ -306,10 +306,14 @@ def _recorded(
     """
     top = _survival(model, ceiling, 0.0)
     kept = 1 - top
-    seen = (_survival(model, row.above, 0.0) - top) / kept
-    by_seen = 1 / (odds_seen + seen + LEAST_MASS)
-    _survival(model, row.above, by_seen / kept)
-    loss, by_top, by_mass = -math.log(by_seen), by_seen * (seen - 1) / kept, 0.0
+    below = min(row.below, ceiling)
+    seen = (_survival(model, row.above, 0.0) - _survival(model, below, 0.0)) / kept
+    by_seen = 1 / (odds_seen + max(seen, 0.0) + LEAST_MASS)
+    loss, by_top, by_mass = -math.log(by_seen), 0.0, 0.0
+    if seen > 0:
+        _survival(model, row.above, by_seen / kept)
+        _survival(model, below, -by_seen / kept)
+        by_top = by_seen * seen / kept
     if row.low == row.high:
         loss, by_top = loss + math.log(kept), by_top - 1 / kept
     else:
@@ -366,7 +370,7 @@ def _general_loss(
             j, s, _, f, _ = _bulk(w, knots, poly, y)
             loss = -math.log(f)
             _backpropagate(w, knots, poly, j, s, 0.0, -1 / f)
-    if y != row.high or row.above > -math.inf or ceiling < math.inf:
+    if y != row.high or row.above > -math.inf or min(row.below, ceiling) < math.inf:
         model = w, knots, poly, table, n_tails, upper, lower, by, first, last
         more, by_in, by_seen = _recorded(model, row, ceiling, odds_in, odds_seen)
     else:
@@ -429,9 +433,8 @@ def _network_losses(
             odds_seen += odds[m] * (row.atoms_seen >> m & 1)
         share = row.weight / B if len(by_raw) else 0.0
         strength = penalty if i % PENALTY_STRIDE == 0 else 0.0
-        plain = (
-            row.floor <= knots[0] and row.ceiling >= knots[-1] and row.above == -np.inf
-        )
+        always_seen = row.above == -np.inf and row.below == np.inf
+        plain = row.floor <= knots[0] and row.ceiling >= knots[-1] and always_seen
         plain = plain and row.low == row.high and not (strength or xi_l1 or truncated)
         by_in, by_seen = 0.0, 1 / (1 + odds_seen)
 
@@ -448,7 +451,7 @@ def _network_losses(
             losses[i] = -math.log(f * by_seen) if plain else 0.0
             for r in range(3 if share and plain else 0):
                 by_raw[j + r, i] = -share * w[2, r] / f
-        if row.low > row.high and row.above == -np.inf and not (strength or xi_l1):
+        if row.low > row.high and always_seen and not (strength or xi_l1):
             plain, by_in, losses[i] = True, -1 / odds_in, -math.log(odds_in * by_seen)
         if not plain:
             for k in range(K):

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._inputs.rows import Records
+from .._inputs.rows import OF_TARGET, Records
 from .._model.outputs import MIXTURE_FLOOR, Outputs, tempered, xi_from_raw
 from ..distributions._formulas import bezier_density, bezier_mass, blend, gp_excess
 from ..distributions._formulas import gp_hazard as exact_hazard
@@ -165,8 +165,8 @@ def density_losses(
 ) -> Tensor:
     """Return the losses of (E, B) rows, the penalties of ``tail`` included."""
     raw = raw.double()
-    low, high, above, floor, ceiling = (
-        field(rows, name, raw) for name in ("low", "high", "above", "floor", "ceiling")
+    low, high, above, below, floor, ceiling = (
+        field(rows, name, raw) for name in (*OF_TARGET, "floor", "ceiling")
     )
     shares = outputs.logits(raw, raw.new_tensor(outputs.scores), torch).softmax(-1)
     mixture = (shares + MIXTURE_FLOOR) / (1 + shares.shape[-1] * MIXTURE_FLOOR)
@@ -184,9 +184,9 @@ def density_losses(
     if not (tail and tail.truncated):
         ceiling = torch.full_like(ceiling, math.inf)
 
-    points = torch.cat([low, high, above, ceiling], dim=2).minimum(ceiling)
+    points = torch.cat([low, high, above, below, ceiling], dim=2).minimum(ceiling)
     survival, log_density = _evaluate(bulk, sides, points)
-    at_low, at_high, at_above, top = survival.split(1, dim=2)
+    at_low, at_high, at_above, at_below, top = survival.split(1, dim=2)
     odds = outputs.log_odds(raw, torch).exp()
     bits = torch.arange(outputs.n_atoms, device=raw.device)
     odds_in, odds_seen = (
@@ -199,5 +199,5 @@ def density_losses(
         log_density[..., :1] - torch.log1p(-top),
         (odds_in + mass + LEAST_MASS).log(),
     )
-    seen = odds_seen + (at_above - top) / (1 - top) + LEAST_MASS
+    seen = odds_seen + torch.relu(at_above - at_below) / (1 - top) + LEAST_MASS
     return (seen.log() - found + penalties)[..., 0]

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._inputs.rows import Records
+from .._inputs.rows import OF_TARGET, Records
 from .._inputs.tables import chunks
 from .._model.outputs import (
     LEAST_TEMPERED,
@@ -136,7 +136,7 @@ class StudentLoss(Criterion):
         shift, stretch = raw.double().split(1, dim=2)
         stretch = stretch + field(rows, "stretch", raw)
         stretch = stretch.clamp(-student.MOST_STRETCH, student.MOST_STRETCH)
-        low, high, above = (field(rows, name, raw) for name in ("low", "high", "above"))
+        low, high, above, below = (field(rows, name, raw) for name in OF_TARGET)
 
         def standard(y: Tensor) -> Tensor:
             return (y.clamp(-1e100, 1e100) - shift) * (-stretch).exp()
@@ -148,8 +148,7 @@ class StudentLoss(Criterion):
 
         log_density = math.log(3 / 8) - stretch - 2.5 * (standard(low) ** 2 / 4).log1p()
         found = torch.where(low == high, log_density, log_mass(low, high))
-        seen = log_mass(above, torch.full_like(above, math.inf))
-        return torch.where(low <= high, seen - found, 0.0)[..., 0]
+        return torch.where(low <= high, log_mass(above, below) - found, 0.0)[..., 0]
 
     def of_columns(self, raw: Any, rows: Records, by_raw: Any = None) -> Floats:
         return _compiled(student.student_losses, raw, rows, by_raw)

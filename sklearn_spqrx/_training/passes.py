@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from .._inputs.rows import ROW
+from .._inputs.rows import OF_TARGET, ROW
 from ..distributions._numerics import Floats, Rows
 from . import step_kernels
 from .losses import Criterion
@@ -43,7 +43,7 @@ class PlainPass:
         self.rows[:] = self.sample.rows[index]
         if self.sample.offsets is not None:
             offsets = np.take_along_axis(self.sample.offsets, index, axis=1)
-            for name in ("low", "high", "above"):
+            for name in OF_TARGET:
                 self.rows[name] -= offsets
         inputs = torch.from_numpy(self.sample.inputs[index]).to(
             self.module.theta.device

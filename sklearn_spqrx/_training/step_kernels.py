@@ -56,6 +56,7 @@ def gather_rows(rows: Any, offsets: Any, index: Any, out: Any) -> None:
                 row.low -= offset
                 row.high -= offset
                 row.above -= offset
+                row.below -= offset
 
 
 @inlined

@@ -57,8 +57,10 @@ def student_losses(raw: Any, rows: Any, losses: Any, by_raw: Any) -> None:
                 loss, by_shift, by_stretch = _interval(
                     t, (row.high - shift) * per_scale
                 )
-            if row.above > -math.inf and row.low <= row.high:
-                seen = _interval((row.above - shift) * per_scale, math.inf)
+            if (row.above > -math.inf or row.below < math.inf) and row.low <= row.high:
+                seen = _interval(
+                    (row.above - shift) * per_scale, (row.below - shift) * per_scale
+                )
                 loss, by_shift = loss - seen[0], by_shift - seen[1]
                 by_stretch -= seen[2]
             losses[e, i] = loss

@@ -139,7 +139,9 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         front, final = unwrap(full)
         given = {name for name, value in metadata.items() if value is not None}
         passed = {name for name in given if reaches(full, final, name)}
-        units = find_units(full, X, target, weight)
+        units = find_units(
+            full, X, target, weight if "sample_weight" in passed else None
+        )
         resampler = Resampler(front, final, X, y, weight, groups, passed, units)
         outcomes = self._fit_resamples(resampler, seeds)
         self.failures_ = self._report(outcomes)

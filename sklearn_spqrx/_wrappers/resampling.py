@@ -16,6 +16,7 @@ from .._estimators.base import NeuralRegressor, Refit
 from .._inputs.copies import Repeats
 from .._inputs.tables import as_table, take_rows
 from .._inputs.target import Target
+from .._inputs.weights import stabilised
 from .._training.workers import stop_if_cancelled
 from ..distributions._numerics import Floats, Rows
 from .routing import asks_for
@@ -31,10 +32,14 @@ class Outcome(NamedTuple):
 
 
 class Units(NamedTuple):
-    """A number that each row shares with its copies, and with all drawn with it."""
+    """A number that each row shares with its copies, and with all drawn with it.
+
+    ``weight`` is what the row counts in the last step; 0 if that sets it aside.
+    """
 
     copies: Rows
     drawn: Rows
+    weight: Floats
 
 
 def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
@@ -48,22 +53,26 @@ def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     return estimator.set_params(**seeds) if seeds else estimator
 
 
-def find_units(model: Any, X: Any, target: Target, weight: Any) -> Units:
-    """Return the rows that belong together, as a fit without groups finds them."""
-    rows = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
+def find_units(model: Any, X: Any, target: Target, weight: Floats | None) -> Units:
+    """Return the rows as a fit without groups finds them, given this weight."""
+    weight = np.ones(len(target)) if weight is None else weight
+    rows, numbers = np.flatnonzero(weight), np.arange(len(target))
     final, X = reach(model, take_rows(X, rows))
-    numbers = np.arange(len(target))
     if not isinstance(final, NeuralRegressor):
-        return Units(numbers, numbers)
-    encoding, copies = final.model_.encoding, -1 - numbers
+        return Units(numbers, numbers, weight)
+    encoding, column = final.model_.encoding, final.model_.exposure
     values = encoding.schema.read(as_table(X))
+    exposure = None if column is None else values[:, column].astype(float)
+    aside, _ = final._screen().set_aside(target[rows], exposure, rows)
+    rows, values = rows[~aside], values[~aside]
+
     found = Repeats(values, target[rows]).copies()
+    copies, drawn, counted = -1 - numbers, -1 - numbers, np.zeros(len(target))
     copies[rows] = rows if found is None else found
-    if not encoding.time_blocks:
-        return Units(copies, copies)
-    runs = -1 - numbers
-    runs[rows] = encoding.time_blocks.of(values)
-    return Units(copies, runs)
+    blocks = encoding.time_blocks
+    drawn[rows] = blocks.of(values) if blocks else copies[rows]
+    counted[rows] = stabilised(weight[rows], values, found)
+    return Units(copies, drawn, counted)
 
 
 @dataclass(frozen=True)
@@ -86,9 +95,7 @@ class Resampler:
     @cached_property
     def _active(self) -> Rows:
         """The rows that count in the last step."""
-        if self.weight is not None and "sample_weight" in self.passed:
-            return np.flatnonzero(self.weight)
-        return np.arange(len(self.y))
+        return np.flatnonzero(self.units.weight)
 
     @cached_property
     def _drawn(self) -> Rows:
@@ -151,7 +158,8 @@ class Resampler:
         if isinstance(estimator, NeuralRegressor):
             estimator.callbacks = None
         steps, some = self._refit_front(rows, metadata, rng)
-        own = {"sample_weight": counts} | {k: metadata[k] for k in self.passed}
+        own = {name: metadata[name] for name in self.passed}
+        own["sample_weight"] = counts * self.units.weight[rows]
         alerts = []
         if type(estimator).fit is NeuralRegressor.fit:
             refit = Refit(self.final.model_, self._n_distinct, n_networks=1)

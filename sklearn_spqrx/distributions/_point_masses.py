@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._base import Distribution
 from ._expectations import Integrand
-from ._numerics import Floats, Rows, on_grid
+from ._numerics import Floats, Mask, Rows, on_grid
 from ._wrapper import Wrapper
 
 
@@ -16,7 +16,7 @@ class PointMasses(Wrapper):
 
     ``point_masses`` and ``p_masses`` are (m,) or (n, m); the second sums to less than
     1. At a point mass, ``pdf`` is its probability, so that ``logpdf`` is the
-    log-likelihood everywhere.
+    log-likelihood everywhere. A value without probability is no end of the support.
     """
 
     def __init__(
@@ -36,6 +36,9 @@ class PointMasses(Wrapper):
         self._before = np.pad(self._masses.cumsum(axis=1), ((0, 0), (1, 0)))
         after = np.pad(self._masses[:, ::-1].cumsum(axis=1), ((0, 0), (1, 0)))
         self._after = after[:, ::-1]
+        counts = self._masses > 0
+        self._least = np.where(counts, self._values, np.inf).min(axis=1)
+        self._greatest = np.where(counts, self._values, -np.inf).max(axis=1)
 
     @property
     def p_zero(self) -> Floats:
@@ -83,22 +86,31 @@ class PointMasses(Wrapper):
         high = np.where(k > last, np.inf, self._values[rows, np.minimum(k, last)])
         return np.clip(y, low, high)
 
+    def _with_ends(self, y: Floats, first: Mask, last: Mask, rows: Rows) -> Floats:
+        """Put the ends of the support in the places of the levels 0 and 1."""
+        if first.any():
+            low = self.base._ppf(np.zeros(first.sum()), rows[first])
+            y[first] = np.minimum(low, self._least[rows[first]])
+        if last.any():
+            high = self.base._isf(np.zeros(last.sum()), rows[last])
+            y[last] = np.maximum(high, self._greatest[rows[last]])
+        return y
+
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
         reached = self._at_values_of_masses[0][rows]
         k = (reached < p[:, None]).sum(axis=1)
-        level = np.where(p == 1, p, (p - self._before[rows, k]) / self._rest[rows])
+        level = (p - self._before[rows, k]) / self._rest[rows]
         y = self.base._ppf(np.clip(level, 0, 1), rows)
         y[(level > 1 + 1e-12) & (k < reached.shape[1])] = np.inf
-        y = self._within(y, k, rows)
-        return np.where(p == 1, np.maximum(y, self._values[rows, -1]), y)
+        return self._with_ends(self._within(y, k, rows), p == 0, p == 1, rows)
 
     def _isf(self, q: Floats, rows: Rows) -> Floats:
         beyond = self._at_values_of_masses[1][rows]
         k = (beyond > q[:, None]).sum(axis=1)
-        level = np.where(q == 1, q, (q - self._after[rows, k]) / self._rest[rows])
+        level = (q - self._after[rows, k]) / self._rest[rows]
         y = self.base._isf(np.clip(level, 0, 1), rows)
         y[level < 0] = np.inf
-        return self._within(y, k, rows)
+        return self._with_ends(self._within(y, k, rows), q == 1, q == 0, rows)
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         values = self._values[rows]

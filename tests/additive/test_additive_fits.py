@@ -39,6 +39,7 @@ class Normal:
 
 def student(low, high=None, above=-np.inf, weight=1.0):
     rows = np.zeros(len(low), ROW)
+    rows["below"] = np.inf
     rows["low"], rows["high"] = low, low if high is None else high
     rows["above"], rows["weight"] = above, weight
     return StudentT(rows)

@@ -13,7 +13,7 @@ from sklearn_spqrx._inputs.rows import ROW
 
 STEP = 1e-5
 Y = np.array([-30, -4, -1, -0.2, 0.3, 1.5, 6, 30.0])
-# Each case gives low, high and the point of truncation.
+# Each case gives low, high and the points of truncation.
 CASES = {
     "exact": (Y, Y, -np.inf),
     "right-censored": (Y, np.inf, -np.inf),
@@ -22,12 +22,15 @@ CASES = {
     "truncated": (Y, Y, Y - 1),
     "truncated and censored": (Y, np.inf, Y - 1),
     "truncated interval": (Y, Y + 0.7, Y - 1),
+    "truncated above": (Y, Y, -np.inf, Y + 2),
+    "truncated on both sides": (Y, Y + 0.7, Y - 1, Y + 2),
 }
 
 
-def records(low, high, above, weight):
+def records(low, high, above, weight, below=np.inf):
     rows = np.zeros(len(weight), ROW)
     rows["low"], rows["high"], rows["above"], rows["weight"] = low, high, above, weight
+    rows["below"] = below
     return rows
 
 
@@ -35,7 +38,8 @@ def log_likelihood(rows, location, log_scale):
     law = stats.t(DEGREES, location, np.exp(log_scale))
     low, high = rows["low"], rows["high"]
     mass = np.where(low > 0, law.sf(low) - law.sf(high), law.cdf(high) - law.cdf(low))
-    likelihood = np.where(low == high, law.pdf(low), mass) / law.sf(rows["above"])
+    seen = law.sf(rows["above"]) - law.sf(rows["below"])
+    likelihood = np.where(low == high, law.pdf(low), mass) / seen
     return rows["weight"] * np.log(likelihood)
 
 
@@ -57,7 +61,7 @@ def working_without_safeguards(rows, which, predictors):
 @pytest.mark.parametrize("case", CASES)
 def test_student_score_is_the_derivative_of_the_log_likelihood(case, which):
     rng = np.random.default_rng(0)
-    rows = records(*CASES[case], rng.uniform(0.5, 2, len(Y)))
+    rows = records(*CASES[case][:3], rng.uniform(0.5, 2, len(Y)), *CASES[case][3:])
     predictors = rng.normal(0, 0.5, (2, len(Y)))
     step = STEP * np.eye(2)[which][:, None]
     up, down = (log_likelihood(rows, *(predictors + own)) for own in (step, -step))

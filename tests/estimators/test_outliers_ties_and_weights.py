@@ -1,7 +1,5 @@
 """Awkward data that must still fit well, judged against the known truth."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 from helpers import ESTIMATORS, LEVELS, quick
@@ -71,8 +69,7 @@ def test_one_wild_covariate_value(kind, wild):
 def test_one_y_a_million_times_the_rest(kind):
     X, y = linear()
     y[0] = 3e6
-    wild = pytest.warns(UserWarning, match=r"wild.*3e\+06")
-    with nullcontext() if kind is DeepGPRegressor else wild:
+    with pytest.warns(UserWarning, match=r"wild.*3e\+06, in row 0"):
         model = fit(kind, X, y)
     assert error(model, X) < 0.3
     assert np.median(model.predict(X, 0.99) - 4 * X[:, 0]) < 5  # the truth is 2.3
@@ -82,7 +79,7 @@ def test_one_y_a_million_times_the_rest(kind):
 def test_values_that_are_not_wild_stay_inside_the_support():
     X, y = linear()
     lone = np.append(3e6, y[1:])
-    cluster = np.where(np.arange(len(y)) < 30, 3e6, y)
+    cluster = np.where(np.arange(len(y)) < 30, 3e6 + 1e5 * y, y)
     heavy = stats.genpareto(2).rvs(len(y), random_state=0)
     for target, support in ((lone, "data"), (cluster, "auto"), (heavy, "auto")):
         model = quick(SPQRRegressor, support=support).fit(X, target)

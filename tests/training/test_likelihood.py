@@ -39,14 +39,15 @@ each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
 
 def recorded(n, rng, masses=()):
-    """Exact, right-, left- and interval-censored values, a third of them truncated."""
+    """Exact, right-, left- and interval-censored values, truncated on either side."""
     y, how = rng.uniform(0.3, 5.9, n), rng.integers(8, size=n)
     if masses:
         y[::5] = rng.choice(masses, len(y[::5]))
     low = np.select([how == 1, how == 2], [-np.inf, y - rng.random(n)], y)
     high = np.select([how == 0, how == 2], [np.inf, y + rng.random(n)], y)
     above = np.where(rng.random(n) < 1 / 3, y * rng.random(n), -np.inf)
-    return Target(np.maximum(low, above), high, above)
+    below = np.where(rng.random(n) < 1 / 3, y + 3 * rng.random(n), np.inf)
+    return Target(np.maximum(low, above), np.minimum(high, below), above, below)
 
 
 def problem(
@@ -63,7 +64,7 @@ def problem(
     rows["floor"], rows["ceiling"] = bounds
     for m, value in enumerate(masses):
         rows["atoms"] |= ((target.low <= value) & (value <= target.high)) << m
-        rows["atoms_seen"] |= (value >= target.above) << m
+        rows["atoms_seen"] |= ((target.above <= value) & (value <= target.below)) << m
     on_mass = target.exact & np.isin(target.low, masses)
     rows["low"][on_mass], rows["high"][on_mass] = np.inf, -np.inf
 
@@ -136,7 +137,7 @@ def test_trained_likelihood_is_the_predicted_one(kind):
     criterion, raw, rows, y, dist = problem(150, 0.2, BLENDS[0], (0, 0.5), **kind)
     before, start = (np.nextafter(values, -np.inf) for values in (y.low, y.above))
     found = np.where(y.exact, dist.pdf(y.low), dist.cdf(y.high) - dist.cdf(before))
-    expected = -np.log(found / dist.sf(start))
+    expected = -np.log(found / (dist.sf(start) - dist.sf(y.below)))
     for method in (DensityLoss.of_columns, Criterion.of_columns):
         losses = method(criterion, raw.transpose(0, 2, 1).copy(), rows)
         assert_allclose(losses.ravel(), expected, atol=1e-7)
@@ -164,7 +165,9 @@ def test_student_loss_is_that_of_scipy():
     law = stats.t(4, raw[0, :, 0], np.exp(raw[0, :, 1]))
     found = np.where(y.exact, law.pdf(y.low), law.sf(y.low) - law.sf(y.high))
     losses = StudentLoss().of_rows(raw[0], rows[0])
-    assert_allclose(losses, -np.log(found / law.sf(y.above)), atol=1e-5)
+    assert_allclose(
+        losses, -np.log(found / (law.sf(y.above) - law.sf(y.below))), atol=1e-5
+    )
     assert_kernel_equals_autograd(StudentLoss(), raw, rows)
 
 
