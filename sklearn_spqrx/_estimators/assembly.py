@@ -66,6 +66,7 @@ class Assembly:
             floored=math.isfinite(plan.bounds[0]) and not self.response.reach[0],
             moved=moved,
             squeeze=self._squeeze(plan),
+            mass_bounds=self.response.mass_bounds,
         )
 
     @cached_property
@@ -124,7 +125,7 @@ class Assembly:
     ) -> tuple[Any, float]:
         dist = family.distribution(parameters)
         scores = family.row_scores(dist, self.data.target[rows])
-        return dist, float(np.average(scores, weights=self.data.weight[rows]))
+        return dist, float(np.average(scores, weights=self.data.given_weight[rows]))
 
     def _blind_score(self, sample: Sample, plan: Plan, rows: Rows) -> float:
         """Return the score of a spline that ignores X."""

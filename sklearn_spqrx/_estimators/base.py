@@ -17,6 +17,7 @@ from .._inputs.checks import check_choice, check_quantiles, check_seed, check_we
 from .._inputs.dataset import Dataset, read_dataset, read_exposure
 from .._inputs.encoding import Encoded
 from .._inputs.names import check_columns, note_columns
+from .._inputs.outliers import Screen
 from .._inputs.schema import check_shape
 from .._inputs.tables import ROWS_PER_CHUNK, as_table, chunks
 from .._inputs.target import read_target
@@ -85,6 +86,10 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         """Return the column to which y is proportional, if there is one."""
         return None
 
+    def _screen(self) -> Screen:
+        """Return what the parameters say of the values that y may have."""
+        return Screen(self.y_transform)
+
     def fit(
         self: Self,
         X: Any,
@@ -103,7 +108,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
             The response, or for SPQR and SPQRx a `censored_target`.
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows in the likelihood; 0 leaves a row out. They
-            are no counts of equal rows.
+            are no counts of equal rows. What X tells of them counts in scores only.
         groups : array-like of shape (n,), optional
             Labels of rows that belong together, such as sites or years. Validation
             never splits a group, so the model is judged on new groups. Copies of a row
@@ -147,7 +152,10 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         listed = self.categorical_features
         if refit.model and len(refit.model.encoding.schema.kinds) == X.shape[1]:
             listed = list(refit.model.encoding.schema.levels)  # fewer rows may mislead
-        data = read_dataset(X, y, sample_weight, groups, listed, self._exposure(), seed)
+        screen = None if refit.model else self._screen()
+        data = read_dataset(
+            X, y, sample_weight, groups, listed, self._exposure(), seed, screen
+        )
         if refit.model:
             data = replace(data, schema=replace(data.schema, partial=True))
         note_columns(self, X)

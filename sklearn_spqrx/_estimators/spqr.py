@@ -39,8 +39,8 @@ class SPQRRegressor(SplineRegressor):
         not, and stay where they are.
     point_masses : list of float, optional
         At most 30 values of y that each have a probability of their own, which follows
-        x. The distribution has them in ``point_masses`` and ``p_masses``. The spline
-        and ``support`` describe the other values.
+        x. The distribution has them in ``point_masses`` and ``p_masses``. One beyond
+        ``support`` has none, unless it lies there for every row and some y equals it.
     zero_mass : bool, default=False
         Adds 0 to ``point_masses``, for non-negative y. Its probability is ``p_zero``.
     support : "auto", "data" or (low, high), default="auto"
@@ -49,7 +49,8 @@ class SPQRRegressor(SplineRegressor):
         The spline reaches a little beyond the data; without a given bound, not below 0
         unless some y, or the ``low`` of a censored row, does. With "data" it stays
         within their range, on each side on which no row is open-ended.
-        Except with "data", a wild y counts as the nearest other value, with a warning.
+        Except with "data", a wild y is left out with a warning. So are a few negative
+        values among amounts that grow from 0, unless low is given; it may be -inf.
     y_transform : {None, "sqrt", "log", "log1p"}, default=None
         The scale on which y is modelled. Predictions, densities and scores stay in
         the units of y.
