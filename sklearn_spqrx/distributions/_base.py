@@ -95,9 +95,15 @@ class Distribution(ABC):
         return np.empty((len(rows), 0)), np.empty((len(rows), 0))
 
     def _mass_at(self, y: Floats, rows: Rows) -> tuple[Mask, Floats]:
-        """Tell whether each y is a point mass, and return its probability."""
+        """Tell whether each y is a point mass, and return its probability.
+
+        A y that was kept in single precision has the mass's value as that rounds it.
+        """
         values, masses = self._mass_points(rows)
         on = values == y[:, None]
+        with np.errstate(over="ignore"):
+            rounded = values.astype(np.float32) == y[:, None]
+        on |= rounded & (np.isfinite(y) & (y != 0) & ~on.any(axis=1))[:, None]
         return on.any(axis=1), (masses * on).sum(axis=1)
 
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
