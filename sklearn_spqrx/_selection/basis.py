@@ -17,6 +17,9 @@ from .plan import KnotPlan
 _ROWS_BEYOND = 4  # the levels that knots follow
 _CLOSEST = 1e-12  # of two knots, in interquartile ranges
 _RARELY = 300  # one new value in so many may lie beyond an end of the spline
+# Rows that were reported only below some value hide the largest y. The spline goes on
+# past those seen, by up to so many times their distance from the median.
+_UNSEEN_REACH = 2.0
 _DISTANCE = 0.6  # its part in the spacing, where probability and log-odds have 1 each
 
 
@@ -63,12 +66,19 @@ def place_knots(
         if rule == "tail":
             inner = _tail_knots(values, levels, ends, K, len(z))
     knots = np.concatenate([ends[:1], inner, ends[1:]])
-    if not (np.diff(knots) > 0).all():
+    centre = centre_and_scale(z, weight)[0]
+    # Two knots must differ by more than rounding, also once they are centred.
+    if (np.diff(knots) > 2 * np.spacing(np.abs(knots[1:] - centre))).all():
+        return knots
+    if np.ptp(ends) > abs(centre):
         raise ValueError(
-            f"The values of y are too close together for K={K} in floating point. "
-            "Subtract a constant from y, or lower K."
+            f"The values of y span too many orders of magnitude for K={K} in floating "
+            "point. Use y_transform='log', or drop values that are codes for a gap."
         )
-    return knots
+    raise ValueError(
+        f"The values of y are too close together for K={K} in floating point. "
+        "Subtract a constant from y, or lower K."
+    )
 
 
 def beyond_largest(z: Floats, groups: Rows | None) -> float:
@@ -123,6 +133,7 @@ def fit_basis(sample: Sample, plan: KnotPlan, rounded: Floats | None = None) -> 
         at = np.where(rows["low"] == rows["high"], rounded[continuous], z)
     low = -beyond_largest(-np.minimum(z, at), folds.groups)
     high = beyond_largest(np.maximum(z, at), folds.groups)
+    high += _UNSEEN_REACH * (high - np.median(z)) * np.mean(rows["below"] < high)
     floor, ceiling = rows["floor"].min(), rows["ceiling"].max()
     ends = (
         floor if plan.reach[0] else max(low, floor),

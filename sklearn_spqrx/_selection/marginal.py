@@ -117,7 +117,8 @@ def marginal_mixtures(
     binning = edges, SplineDistribution(knots, np.eye(K)).cdf(edges[:, None])
     found, row_found = _binned(z(rows["low"]), z(rows["high"]), *binning)
     start = z(np.maximum(rows["above"], rows["floor"]))
-    possible, row_possible = _binned(start, z(rows["ceiling"]), *binning)
+    end = z(np.minimum(rows["below"], rows["ceiling"]))
+    possible, row_possible = _binned(start, end, *binning)
 
     def without_each_fold(bins: Rows) -> Floats:
         size = bins.max() + 1

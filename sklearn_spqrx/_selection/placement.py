@@ -90,11 +90,12 @@ def ceiling_of(sample: Sample, loc: Floats, scale: Floats) -> Ceiling:
 
     One z serves narrow and wide rows alike. A few misses in narrow rows give it a long
     tail, which a wide row's scale would carry far past all y. Beyond the data only the
-    GP speaks. Rows that are censored without an end set no such limit.
+    GP speaks. Rows that are censored without an end set no such limit, nor do those
+    that were reported only below some value.
     """
     used = is_continuous(sample.rows)
     y, weight = sample.rows["high"][used], sample.rows["weight"][used]
-    if not np.isfinite(y).all():
+    if not np.isfinite(y).all() or np.isfinite(sample.rows["below"]).any():
         return Ceiling()
     median = weighted_quantiles((y - loc[used]) / scale[used], weight, 0.5)
     end = beyond_largest(y, sample.folds[used].groups)

@@ -28,7 +28,7 @@ def pit_values(model: Any, X: Any, y: ArrayLike, *, random_state: Any = None) ->
     """Return F(y | x) for each row; these are uniform if the model is right.
 
     At a point mass, or for a censored row, the value is drawn from the range that F
-    crosses there. F is conditional on passing ``reported_above``.
+    crosses there. F is conditional on the row's having been reported.
     """
     X, values, uniform = _observed(X, y, random_state)
     return map_rows(
