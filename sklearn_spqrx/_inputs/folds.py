@@ -169,6 +169,8 @@ class Folds:
         if order is None:
             size = len(self.numbers) if self.groups is None else self.groups.max() + 1
             order = rng.permutation(size)
+            if self.groups is None:  # blocks of one size, if they reach every row
+                fraction = max(round(fraction * size) / size, fraction)
         return validation_splits(order, self.groups, n_splits, fraction)
 
     def __getitem__(self, rows: Any) -> "Folds":

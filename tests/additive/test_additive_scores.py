@@ -23,7 +23,7 @@ CASES = {
     "truncated and censored": (Y, np.inf, Y - 1),
     "truncated interval": (Y, Y + 0.7, Y - 1),
     "truncated above": (Y, Y, -np.inf, Y + 2),
-    "truncated on both sides": (Y, Y + 0.7, Y - 1, Y + 2),
+    "truncated on both sides": (Y, Y + 0.7, Y - 1, np.abs(Y) + 2),
 }
 
 
@@ -36,10 +36,14 @@ def records(low, high, above, weight, below=np.inf):
 
 def log_likelihood(rows, location, log_scale):
     law = stats.t(DEGREES, location, np.exp(log_scale))
-    low, high = rows["low"], rows["high"]
-    mass = np.where(low > 0, law.sf(low) - law.sf(high), law.cdf(high) - law.cdf(low))
-    seen = law.sf(rows["above"]) - law.sf(rows["below"])
-    likelihood = np.where(low == high, law.pdf(low), mass) / seen
+
+    def mass(low, high):
+        return np.where(
+            low > 0, law.sf(low) - law.sf(high), law.cdf(high) - law.cdf(low)
+        )
+
+    low, high, seen = rows["low"], rows["high"], mass(rows["above"], rows["below"])
+    likelihood = np.where(low == high, law.pdf(low), mass(low, high)) / seen
     return rows["weight"] * np.log(likelihood)
 
 

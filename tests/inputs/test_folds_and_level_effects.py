@@ -56,8 +56,8 @@ def test_an_unseen_level_gets_the_spread_between_levels():
 
 
 @pytest.mark.parametrize("n_rows", range(1000, 1005))
-def test_five_networks_hold_out_every_row_once(n_rows):
+def test_five_networks_hold_out_every_row(n_rows):
     drawn = Folds.draw(n_rows, None, seed=0)
     for folds in drawn, Folds.by_rank(np.arange(n_rows), None):
         held = [rows for _, rows in folds.splits(5, 0.2, np.random.default_rng(0))]
-        assert sorted(np.concatenate(held)) == list(range(n_rows))
+        assert set(np.concatenate(held)) == set(range(n_rows))

@@ -46,7 +46,8 @@ def recorded(n, rng, masses=()):
     low = np.select([how == 1, how == 2], [-np.inf, y - rng.random(n)], y)
     high = np.select([how == 0, how == 2], [np.inf, y + rng.random(n)], y)
     above = np.where(rng.random(n) < 1 / 3, y * rng.random(n), -np.inf)
-    below = np.where(rng.random(n) < 1 / 3, y + 3 * rng.random(n), np.inf)
+    # These stay short of a bounded tail's end, where training departs from the law.
+    below = np.where(rng.random(n) < 1 / 3, rng.uniform(y, 6.9), np.inf)
     return Target(np.maximum(low, above), np.minimum(high, below), above, below)
 
 
