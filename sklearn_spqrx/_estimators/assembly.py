@@ -58,6 +58,7 @@ class Assembly:
             shares=self.response.shares,
             moved=moved,
             squeeze=self._squeeze(plan),
+            mass_bounds=self.response.mass_bounds,
         )
 
     @cached_property
@@ -116,7 +117,7 @@ class Assembly:
     ) -> tuple[Any, float]:
         dist = family.distribution(parameters)
         scores = family.row_scores(dist, self.data.target[rows])
-        return dist, float(np.average(scores, weights=self.data.weight[rows]))
+        return dist, float(np.average(scores, weights=self.data.given_weight[rows]))
 
     def _blind_score(self, sample: Sample, plan: Plan, rows: Rows) -> float:
         """Return the score of a spline that ignores X."""

@@ -25,7 +25,7 @@ def pit_values(
     """Return F(y | x) for each row; these are uniform if the model is right.
 
     At a point mass, or for a censored row, the value is drawn from the range that F
-    crosses there. F is conditional on passing ``reported_above``.
+    crosses there. F is conditional on the row's having been reported.
     """
     predictions, target = Predictions.with_target(model, X, y)
     uniform = _uniform(len(target), random_state)
