@@ -7,6 +7,7 @@ from .._training.settings import Options, Trained
 from ..distributions._numerics import Floats
 
 _MIN_TAIL_ROWS = 20
+_MIN_ROWS = 45  # of which a fit that chooses its level has about so many in its tail
 _MOST_UNSEEN = 0.05  # a wrong guess at more would move the median visibly
 
 
@@ -28,10 +29,13 @@ def training(runs: list[Trained], options: Options) -> list[Warning]:
     ]
 
 
-def thin_tail(n_rows: float, p_a: float) -> list[Warning]:
-    """Report that too few of n_rows, an effective sample size, lie above p_a."""
+def thin_tail(n_rows: float, p_a: float, is_chosen: bool) -> list[Warning]:
+    """Report that too few of n_rows, an effective sample size, lie above p_a.
+
+    A level that was chosen is a mean of thresholds, of which some have far more rows.
+    """
     rows = (1 - p_a) * n_rows
-    if rows >= _MIN_TAIL_ROWS:
+    if rows >= _MIN_TAIL_ROWS or (is_chosen and n_rows >= _MIN_ROWS):
         return []
     return [
         UserWarning(

@@ -30,15 +30,23 @@ def mean_of(dist: Distribution) -> Floats:
     return dist.mean()
 
 
+def infinite_mean_alerts(means: Floats, rows: str = "") -> list[Warning]:
+    """Report that some means are infinite: of some training rows, or of these."""
+    if not (share := np.isinf(means).mean()):
+        return []
+    message = (
+        f"The mean is infinite in {rows or 'some training rows'} ({100 * share:.3g}%), "
+        "as their tail is too heavy to have one. If y has a limit, refit with "
+        "support=(None, limit). Otherwise keep xi below 1, as with "
+        "xi_range=(-0.75, 0.9) and no logarithmic y_transform, or price a finite "
+        "layer with the distribution's layer_mean."
+    )
+    return [UserWarning(message)]
+
+
 def warn_of_infinite(means: Floats, stacklevel: int = 3) -> Floats:
     """Return the means of all rows of a call, with a warning if some are infinite."""
-    if count := int(np.isinf(means).sum()):
-        warnings.warn(
-            f"The mean is infinite in {count:,} of {len(means):,} rows "
-            f"({100 * count / len(means):.3g}%), as their tail is too heavy to have "
-            "one. If y has a limit, refit with support=(None, limit). Otherwise keep "
-            "xi below 1, as with xi_range=(-0.75, 0.9) and no logarithmic y_transform, "
-            "or price a finite layer with the distribution's layer_mean.",
-            stacklevel=stacklevel,
-        )
+    rows = f"{np.isinf(means).sum():,} of {len(means):,} rows"
+    for alert in infinite_mean_alerts(means, rows) if len(means) else []:
+        warnings.warn(alert, stacklevel=stacklevel)
     return means

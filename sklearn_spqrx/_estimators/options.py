@@ -50,11 +50,11 @@ def check_xi_range(xi_range: Any) -> tuple[float, float]:
         low, high = xi_range[0], math.inf if xi_range[1] is None else xi_range[1]
         if isinstance(low, Real) and isinstance(high, Real):
             bounds = float(low), float(high)
-            if -1 <= bounds[0] < bounds[1]:
+            if -1 <= bounds[0] <= bounds[1] and bounds[0] < math.inf:
                 return bounds
     raise ValueError(
-        "xi_range must be (low, high) with -1 <= low < high, where high may be inf; "
-        f"got {xi_range!r}."
+        "xi_range must be (low, high) with -1 <= low <= high, where high may be "
+        f"inf; got {xi_range!r}."
     )
 
 

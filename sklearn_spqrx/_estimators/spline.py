@@ -169,7 +169,9 @@ class SplineRegressor(NeuralRegressor):
         path = regularisation_path(self._settings(refit), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.reach)
         n_atoms = len(y.point_masses) + len(y.shares)
-        of_y = y.bounds, y.origin, n_atoms, bool(y.transform)
+        # Growth is exponential at most once: a log of y gets no log link.
+        origin = None if y.transform in ("log", "log1p") else y.origin
+        of_y = y.bounds, origin, n_atoms, y.transform
         forms, blocks = self._forms(), encoding.time_blocks
         if blocks and "both" in forms:  # the others have no trend, and cannot widen
             forms = ["both"]

@@ -1,6 +1,5 @@
 """Semi-parametric quantile regression with generalised Pareto tails."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from .._selection.plan import Plan
 from .._training.settings import Tail
 from ..distributions._ramp import Blend
 from . import alerts
+from .means import infinite_mean_alerts
 from .options import blend_levels, check_xi_range, pretraining
 from .spline import PUBLISHED, SplineRegressor
 
@@ -225,13 +225,14 @@ class SPQRxRegressor(SplineRegressor):
             _XI_RANGE if is_auto(self.xi_range) else check_xi_range(self.xi_range)
         )
         xi_range = _XI_RANGE_OF_LOGS if on_logs else xi_range
+        is_fixed = xi_range[0] == xi_range[1]
         return replace(
             plan,
             tails=[
                 Tail(own, *costs, truncated) for own in blends[: None if chooses else 1]
             ],
             xi_varies=bool(xi_inputs) or not chooses,
-            xi_may_slope=xi_inputs is None and not on_logs,
+            xi_may_slope=xi_inputs is None and not (on_logs or is_fixed),
             n_tails=1 + both,
             on_logs=on_logs,
             xi_range=xi_range,
@@ -246,14 +247,14 @@ class SPQRxRegressor(SplineRegressor):
         blend, (low, high) = model.family.blend, model.family.outputs.xi_range
         assert blend
         self.p_a_, self.p_b_ = blend.p_a, blend.p_b
-        if is_auto(self.xi_range):  # too long a tail is safe, and for logs 0 is right
-            low, high = -math.inf, _XI_RANGE[1]
+        if is_auto(self.xi_range):  # for logs the upper end, 0, is a Pareto tail
+            high = _XI_RANGE[1]
         some = data.values[:: len(data.values) // 256 + 1]
-        decoded = model.parameters(some, np.ones(len(some))).decoded
-        xi = decoded[:, model.family.outputs.xi]
-        found = alerts.thin_tail(n_rows, blend.p_a) + alerts.xi_at_bound(
-            xi, (low, high)
-        )
+        parameters = model.parameters(some, np.ones(len(some)))
+        xi = parameters.decoded[:, model.family.outputs.xi]
+        found = alerts.thin_tail(n_rows, blend.p_a, is_auto(self.p_a))
+        found += alerts.xi_at_bound(xi, (low, high))
+        found += infinite_mean_alerts(model.distribution(*parameters).mean())
         return found + alerts.exposure_in_tail(
             data.exposure_column in self._shown(data)
         )

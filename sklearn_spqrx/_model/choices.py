@@ -18,7 +18,7 @@ class Step:
 
 @dataclass(frozen=True)
 class TailEvidence:
-    """For each tail: its thresholds' levels, their weights, and their posteriors of xi."""
+    """For each tail: its thresholds' levels, weights, and posteriors of xi."""
 
     levels: list[list[float]]
     chances: list[list[float]]

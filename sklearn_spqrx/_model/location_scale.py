@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs.response import forward, inverse
 from ..distributions._numerics import Floats
 from .additive import Predictor
 from .network import Stacked
+
+_LEAST_ROOM = 1e-6  # above the median of z, where a margin is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -81,15 +84,20 @@ class Link:
 class Ceiling:
     """Where a row's bulk is cut: at an ``end``, or a ``margin`` above its median.
 
-    The higher of the two holds. ``median`` is that of z.
+    The higher of the two holds. ``median`` is that of z. The end and the margin are in
+    the units of y itself, so a ``transform`` gives a wide row no more room.
     """
 
     end: float = math.inf
     margin: float = math.inf
     median: float = 0.0
+    transform: str | None = None
 
     def of_z(self, loc: Floats, scale: Floats) -> Floats:
-        return np.maximum((self.end - loc) / scale, self.median + self.margin / scale)
+        with np.errstate(over="ignore"):
+            median = inverse(loc + scale * self.median, self.transform)
+        highest = forward(np.maximum(self.end, median + self.margin), self.transform)
+        return np.maximum((highest - loc) / scale, self.median + _LEAST_ROOM)
 
 
 class Placed(NamedTuple):

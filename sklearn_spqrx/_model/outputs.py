@@ -32,6 +32,8 @@ def xi_from_raw(raw: Any, xi_range: XiRange, xp: Any = np) -> Any:
 def raw_from_xi(xi: float, xi_range: XiRange) -> float:
     """Invert `xi_from_raw`. An end of the range comes back exactly."""
     low, high = xi_range
+    if low == high:
+        return 0.0
     with np.errstate(divide="ignore"):
         share = (xi - low) / (high - low)
         raw = np.log(xi - low) if math.isinf(high) else special.logit(share)

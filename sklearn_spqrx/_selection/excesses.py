@@ -149,7 +149,7 @@ def _vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Profile:
-    """The best ``scale`` and its log-likelihood, on a grid of xi that holds its mass."""
+    """The best ``scale`` and its log-likelihood, for each xi that is plausible."""
 
     xi: Floats
     scale: Floats

@@ -1,4 +1,4 @@
-"""Each training row's distribution out of fold, and its y as a peak of one common law."""
+"""Each training row's distribution out of fold, and its y in the units of that."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -71,7 +71,7 @@ class HeldOutTails:
 
     @staticmethod
     def units(bulks: Distribution, chance: float, side: int) -> tuple[Floats, Floats]:
-        """Return each row's quantile at this chance, and the way on to a fifth of it."""
+        """Return each row's quantile at this chance, and the length of a `SPAN`."""
         a, b = quantiles(bulks, np.array([chance, chance / SPAN]), side)
         return a, np.maximum(b - a, np.spacing(np.abs(a)))
 
@@ -81,19 +81,15 @@ class HeldOutTails:
             return -self.plan.bounds[0] if self.family(None).floored else np.inf
         return self.plan.bounds[1] if self.plan.tails[0].truncated else np.inf
 
-    def _ends(self, rows: Records, side: int) -> Ends:
-        above = np.maximum(rows["above"], -self.bound(1) if side else -np.inf)
-        return Ends(rows["low"], rows["high"], above, np.full(len(rows), self.bound(0)))
-
     def _of_some(self, index: Rows, chance: float, side: int) -> Floats:
-        """Return the rows' standardised ends, the chances above them, and the weight."""
+        """Return the rows' standardised ends, their chances, and their weight."""
         rows, (bulks, parameters) = self.rows[index], self.bulks(index)
-        ends = self._ends(rows, side)
-        beyond = np.tile([[0.5], [0.5], [1.0], [0.0]], len(rows))
-        for own, end in zip(beyond, ends, strict=True):
-            is_needed = ends.low < ends.high if own[0] == 0.5 else np.isfinite(end)
-            if is_needed.any():
-                own[:] = bulks.sf(end)
+        above = np.maximum(rows["above"], -self.bound(1) if side else -np.inf)
+        below = np.minimum(rows["below"], self.bound(0))
+        ends = Ends(rows["low"], rows["high"], above, below)
+        beyond = np.tile([[0.0], [0.0], [1.0], [0.0]], len(rows))
+        if (ends.low < ends.high).any() or np.isfinite([above, below]).any():
+            beyond = bulks.sf(np.array(ends))
         # A censored row that may lie on a point mass counts as far as it does not.
         masses = parameters.decoded[:, self.bulk.residuals.problem.outputs.atoms]
         is_on = rows["atoms"][:, None] >> np.arange(masses.shape[1]) & 1

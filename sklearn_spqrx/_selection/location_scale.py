@@ -211,9 +211,9 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
         spread=spread,
         networks=stack.export(),
         link=link,
-        ceiling=ceiling_of(sample, *placed),
+        ceiling=ceiling_of(sample, *placed, plan.transform),
         summary=summary,
-        reach=reach_of(every) if origin is not None or plan.transformed else None,
+        reach=reach_of(every) if origin is not None or plan.transform else None,
         factor=plan.widened,
     )
     return LocationScaleFit(model, stack, own_folds, record, sample, placed)

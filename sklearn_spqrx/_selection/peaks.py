@@ -46,7 +46,7 @@ class Peaks:
         return np.where(self.values.low > threshold, 1.0, share * is_across)
 
     def excesses(self, threshold: float, chance: float) -> tuple[Rows, Excesses]:
-        """Return the rows that may exceed it. Those of a group that agree count less."""
+        """Return the rows that may exceed it. Where a group agrees, it counts less."""
         weight = self.weight * self.exceeding(threshold, chance)
         rows = np.flatnonzero(weight)
         ends = [np.maximum(own[rows] - threshold, 0.0) for own in self.values]

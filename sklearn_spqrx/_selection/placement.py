@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.encoding import Inputs
+from .._inputs.response import inverse
 from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows, weighted_quantiles
 from .._model.location_scale import Ceiling, Link, Window
@@ -85,7 +86,9 @@ class Placement:
         return [0.0, 1.0] if {"scale", "both"} <= {*self.plan.forms} else [1.0]
 
 
-def ceiling_of(sample: Sample, loc: Floats, scale: Floats) -> Ceiling:
+def ceiling_of(
+    sample: Sample, loc: Floats, scale: Floats, transform: str | None
+) -> Ceiling:
     """End each row's bulk where a spline of y would end, or well above its median.
 
     One z serves narrow and wide rows alike. A few misses in narrow rows give it a long
@@ -98,9 +101,12 @@ def ceiling_of(sample: Sample, loc: Floats, scale: Floats) -> Ceiling:
     if not np.isfinite(y).all() or np.isfinite(sample.rows["below"]).any():
         return Ceiling()
     median = weighted_quantiles((y - loc[used]) / scale[used], weight, 0.5)
+    y = inverse(y, transform)
     end = beyond_largest(y, sample.folds[used].groups)
     room = float(np.ptp(y))
-    return Ceiling(float(end) + _ROOM[0] * room, _ROOM[1] * room, float(median))
+    return Ceiling(
+        float(end) + _ROOM[0] * room, _ROOM[1] * room, float(median), transform
+    )
 
 
 def reach_of(inputs: Inputs) -> Window:

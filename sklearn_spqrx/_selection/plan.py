@@ -28,7 +28,7 @@ class Plan:
     bounds: tuple[float, float]
     origin: float | None  # see `Response`
     n_atoms: int
-    transformed: bool  # so that a linear trend is faster than linear in y
+    transform: str | None  # under which a linear trend is faster than linear in y
     widened: float  # see `TimeBlocks`
     numbers: list[int]  # the inputs that may get `Pieces`
     tails: list[Tail] = field(default_factory=list)  # one, or the lowest and highest

@@ -35,7 +35,7 @@ class Slopes(NamedTuple):
     ) -> "Slopes":
         """Take one scoring step from the rows' gradients.
 
-        ``per_xi`` is the change in raw xi for a unit of xi, and ``odds`` are the prior's.
+        ``per_xi`` is the change in raw xi for a unit of xi. ``odds`` are the prior's.
         """
         per_xi = min(per_xi, _MOST_PER_XI)
         centred = inputs - inputs.mean(axis=0)
@@ -75,7 +75,7 @@ class Slopes(NamedTuple):
 
 
 def slopes_of(held_out: HeldOutTails, side: int, tail: AveragedTail) -> Slopes:
-    """Return the posterior of one side's slope, from the most rows that a tail may have."""
+    """Return the posterior of one side's slope, at the lowest threshold."""
     chances = candidate_chances(held_out.bulk.effective_rows, 0.5)[-1:]
     peaks = held_out.peaks(float(chances[0]), side)
     lowest = (AveragedTail.of(peaks, chances, tail.prior) or tail).thresholds[-1]

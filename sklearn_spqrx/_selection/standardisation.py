@@ -56,7 +56,7 @@ class Residuals:
         return cls(problem, loc, scale)
 
     def family(self, plan: Plan, tail: Tail | None) -> Family:
-        """Return the distributions' family, for continuous y on the transform's scale."""
+        """Return the family of continuous y, on the scale of the transform."""
         return Family(
             self.problem.outputs,
             self.problem.basis.knots,

@@ -52,7 +52,7 @@ def _trained(bulk: Bulk, plan: Plan, tail: Tail, shape: Shape) -> Bulk:
 
 
 def _at_level(plan: Plan, p_a: float) -> Tail:
-    """Return the tail whose blend starts at this level, or as near as the plan allows."""
+    """Return the tail whose blend starts as near this level as the plan allows."""
     levels = np.transpose([[own.blend.p_a, own.blend.p_b] for own in plan.tails])
     p_a, first = float(np.clip(round(p_a, 4), *levels[0, [0, -1]])), plan.tails[0]
     p_b = float(np.interp(p_a, *levels))

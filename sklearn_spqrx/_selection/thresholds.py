@@ -30,6 +30,7 @@ _PER_SKEWNESS, _GUMBEL_SKEWNESS, _SPREAD = 0.5, 0.2, 0.3
 # The thresholds' values of xi differ by less than that. So each is then shrunk, with
 # this spread, toward the point halfway between that centre and their weighted mean.
 _POOLED_SPREAD, _POOLING = 0.09, 0.5
+_DRAWN_SPREAD = 0.13  # for intervals, since that point has an error of its own
 _DRAWN_LEVELS = (np.arange(40) + 0.5) / 40
 
 
@@ -101,7 +102,7 @@ class Threshold:
         seen = weight @ exceeding[is_free]
 
         def score(log_odds: float) -> float:
-            # A tenth of a row's worth holds it at the bulk's where the rows say nothing.
+            # A weak prior keeps the bulk's own odds where the rows say nothing.
             expected = weight @ special.expit(log_odds + offset)
             return seen - expected - 0.1 * (log_odds - usual)
 
@@ -125,7 +126,7 @@ class Threshold:
         return float(better - worse + min(count, own.weight.sum() / share) * of_rate)
 
     def isf(self, chance: Floats, bound: Floats) -> Floats:
-        """Return the quantiles of rows that are cut at a bound; NaN under the threshold."""
+        """Return the quantiles of rows cut at a bound; NaN under the threshold."""
         cut = self.survival(bound)
         odds = self.odds * (1 - cut)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -142,6 +143,7 @@ class AveragedTail:
     thresholds: list[Threshold]
     weights: Floats
     prior: Prior
+    centre: float  # toward which the thresholds' xi are shrunk
     median: float
 
     @classmethod
@@ -166,7 +168,7 @@ class AveragedTail:
             pooled = replace(prior, centre=centre, spread=_POOLED_SPREAD)
             found = [own.under(pooled) for own in found]
         median = float(peaks.isf(np.array(0.5)))
-        return cls(found, weights / weights.sum(), prior, median)
+        return cls(found, weights / weights.sum(), prior, centre, median)
 
     @property
     def chance(self) -> float:
@@ -194,4 +196,7 @@ class AveragedTail:
 
     def xi_posteriors(self) -> list[Floats]:
         """Return equally likely values of xi for each threshold."""
-        return [x.profile.quantiles(self.prior, _DRAWN_LEVELS) for x in self.thresholds]
+        prior = self.prior
+        if len(self.thresholds) > 1:
+            prior = replace(prior, centre=self.centre, spread=_DRAWN_SPREAD)
+        return [own.profile.quantiles(prior, _DRAWN_LEVELS) for own in self.thresholds]

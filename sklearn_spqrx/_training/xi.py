@@ -7,6 +7,7 @@ from .network import Head
 from .settings import Recipe
 
 TYPICAL_XI = 0.1
+_NARROW = 0.02
 _GAIN = 0.12  # xi learns slowly: its gradient is the noisiest
 
 
@@ -20,7 +21,8 @@ def xi_start(xi_range: XiRange) -> float:
 def xi_head(recipe: Recipe, xi_range: XiRange, n_tails: int, pace: float) -> Head:
     """Return xi's outputs. Their gain makes the priors mean the same in any range."""
     xi, (low, high) = xi_start(xi_range), xi_range
-    stretch = 1 / (xi - low) + 1 / (high - xi)
+    # In a narrow range that would make the raw output swing without bound.
+    stretch = 1 / max(xi - low, _NARROW) + 1 / max(high - xi, _NARROW)
     gain = pace * _GAIN * stretch if recipe.structured else 1.0
     start = raw_from_xi(xi, xi_range)
     return Head(gain * np.eye(n_tails), start, recipe.xi_decay, recipe.xi_prior)

@@ -249,6 +249,11 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         check_size(size, "The averaged distribution", "Pass X in batches.")
         return Mixture(predict_distribution(model, X) for model in self.estimators_)
 
+    def out_of_range(self, X: Any) -> NDArray[np.bool_]:
+        """Return ``out_of_range`` of the last step of ``estimator_``."""
+        final, X = reach(self, X)
+        return final.out_of_range(X)
+
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the score of the last step of ``estimator_``."""
         final, X = reach(self, X)

@@ -45,7 +45,7 @@ class Joined(Distribution):
     _logpdf, _pdf = map(_of_own_part, ("_logpdf", "_pdf"))
     _cdf, _logcdf = map(_of_own_part, ("_cdf", "_logcdf"))
     _sf, _logsf = map(_of_own_part, ("_sf", "_logsf"))
-    _ppf, _isf = map(_of_own_part, ("_ppf", "_isf"))
+    _ppf, _isf, _draw = map(_of_own_part, ("_ppf", "_isf", "_draw"))
 
     xi, u, sigma, a, b = map(_by_row, ("xi", "u", "sigma", "a", "b"))
     xi_lower, a_lower, b_lower = map(_by_row, ("xi_lower", "a_lower", "b_lower"))
@@ -60,6 +60,10 @@ class Joined(Distribution):
         sizes = [len(part) for part in parts]
         owner = np.repeat(np.arange(len(parts)), sizes)
         return cls(parts, owner, np.concatenate([np.arange(n) for n in sizes]))
+
+    @property
+    def _is_transformed(self) -> bool:
+        return any(getattr(part, "_is_transformed", False) for part in self.parts)
 
     def _split(self, rows: Rows) -> Iterator[tuple[Any, Mask, Rows]]:
         """Yield each part, which of the rows are its own, and their places in it."""

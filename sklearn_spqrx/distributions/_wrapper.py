@@ -37,7 +37,7 @@ class Wrapper(Distribution):
     @property
     def _is_transformed(self) -> bool:
         """Whether ``u`` and ``sigma`` are on another scale than that of y."""
-        return isinstance(self.base, Wrapper) and self.base._is_transformed
+        return getattr(self.base, "_is_transformed", False)
 
     def _without_warnings(self) -> "Wrapper":
         if (base := self.base._without_warnings()) is self.base:

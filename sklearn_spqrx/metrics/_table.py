@@ -15,6 +15,7 @@ from .._wrappers.predictions import Predictions
 from ..distributions import Distribution
 from ..distributions._limits import check_size
 from ..distributions._numerics import Floats, Rows
+from ..distributions._truncated import Truncated
 from ._calibration import share_above
 from ._segments import segments_by, tenths
 
@@ -30,10 +31,17 @@ _STRATA = special.expit(np.concatenate([[-np.inf], -_HALF[::-1], [0], _HALF, [np
 
 
 def _as_reported(dist: Distribution, target: Target) -> Distribution:
-    """Return the distributions given that each row passed its ``reported_above``."""
-    if np.isneginf(target.above).all():
+    """Return the distributions given that each row was reported."""
+    if np.isfinite(target.above).any():
+        dist = dist.conditional(just_below(target.above))
+    if np.isinf(target.below).all():
         return dist
-    return dist.conditional(just_below(target.above))
+    if (empty := dist.cdf(target.below) == 0).any():
+        raise ValueError(
+            f"The model has no probability below reported_below="
+            f"{target.below[empty][0]:g}, so it expects nothing of that row. Drop it."
+        )
+    return Truncated(dist, target.below)
 
 
 def _completed(dist: Distribution, target: Target) -> Floats:
@@ -92,7 +100,7 @@ def calibration_table(
     distributions. Under a heavy tail it is lopsided, and most segments fall short of
     ``expected``. The ranges of counts are binomial, and hold at least nine in ten.
 
-    A row with ``reported_above`` is judged given that it was reported. A censored row
+    A row with a reporting limit is judged given that it was reported. A censored row
     counts with what the model expects within its interval. That draws the figures
     toward the model, so the ranges then hold more often than they say.
 

@@ -111,3 +111,11 @@ def test_a_censored_row_that_the_model_all_but_rules_out_keeps_its_bound():
     y = censored_target([63.9, 65, 100, 1000], np.inf)
     table = metrics.calibration_table(stats.expon(), y=y, by=[0, 1, 2, 3])
     assert_allclose(table.actual, y["low"] + 0.5, atol=0.501)  # the truth adds 1
+
+
+def test_rows_that_were_reported_only_below_a_value():
+    ends = np.array([1.0, 2.0, 4.0])
+    y = censored_target([0.5, 0.5, 0.5], reported_below=ends)
+    table = metrics.calibration_table(stats.expon(), y=y, by=[0, 1, 2])
+    assert_allclose(table.expected, stats.truncexpon(ends).mean())
+    assert_allclose(stats.truncexpon(ends).cdf(table.high), 0.95, atol=0.015)
