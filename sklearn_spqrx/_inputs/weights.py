@@ -17,6 +17,8 @@ from .summaries import some_rows
 
 # Weights mostly follow one or two columns, which a small forest finds.
 _TREES, _MAX_ROWS, _LEAF_ROWS = 8, 4000, 2
+# A wide table gets fewer rows, which bounds the cost.
+_MAX_VALUES, _LEAST_ROWS = 100_000, 500
 _CLEAR = 4.0  # standard errors, by which weights must follow the forest out of fold
 
 
@@ -33,9 +35,10 @@ def _out_of_fold(inputs: NDArray[Any], logs: Floats, copies: Rows | None) -> Flo
     from sklearn.ensemble import ExtraTreesRegressor  # which prediction need not load
 
     folds, found = Folds.draw(len(logs), copies, seed=0), np.empty(len(logs))
+    most = int(np.clip(_MAX_VALUES / inputs.shape[1], _LEAST_ROWS, _MAX_ROWS))
     for fold in range(folds.count):
         others = np.flatnonzero(folds.numbers != fold)
-        others, own = others[some_rows(len(others), _MAX_ROWS)], folds.numbers == fold
+        others, own = others[some_rows(len(others), most)], folds.numbers == fold
         forest = ExtraTreesRegressor(
             _TREES, min_samples_leaf=_LEAF_ROWS, n_jobs=1, random_state=fold
         )
@@ -55,5 +58,5 @@ def stabilised(weight: Floats, values: NDArray[Any], copies: Rows | None) -> Flo
     by_unit = terms if copies is None else np.bincount(copies, terms)
     if terms.sum() <= _CLEAR * by_unit.std() * np.sqrt(len(by_unit)):
         return weight
-    left = np.log(weight) - trend * (terms.sum() / (trend @ trend))
+    left = np.log(weight) - trend * (terms.sum() / np.sum(trend**2))
     return np.exp(left - left.max())
