@@ -13,6 +13,7 @@ from .._inputs.response import Response, inverse
 from .._inputs.summaries import centre_and_scale, some_rows
 from .._inputs.target import Target
 from .._model.density import DensityModel, Family, Parameters
+from .._model.effects import AdditiveEffects
 from .._model.location_scale import Window
 from .._model.monotone import Monotone
 from .._model.scoring import Cauchy, log_tail
@@ -21,6 +22,7 @@ from .._selection.stages import Stages
 from .._selection.standardisation import Residuals
 from .._training.settings import Sample, Tail
 from ..distributions._numerics import Floats, Rows
+from .effects import EffectsOfFit
 from .validation import calibration
 
 _MAX_ROWS = 50_000  # in the check
@@ -94,6 +96,11 @@ class Assembly:
             knots = shift + stretch * knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
         return inverse(knots, self.response.transform) * exposure
+
+    def effects(self) -> AdditiveEffects:
+        """Return the additive effects with their errors, and what the networks add."""
+        fit = self.model(), self.stages, self.encoded, self.data.values
+        return EffectsOfFit(*fit).record()
 
     def _exposure(self, rows: Rows) -> Floats:
         exposure = self.data.exposure

@@ -20,12 +20,14 @@ from .._inputs.encoding import Encoded
 from .._inputs.names import check_columns, note_columns
 from .._inputs.outliers import Screen
 from .._inputs.schema import check_shape
+from .._inputs.summaries import some_rows
 from .._inputs.tables import ROWS_PER_CHUNK, as_table, chunks
 from .._inputs.target import read_target
 from .._inputs.vectors import check_row_order
 from .._model.density import DensityModel
 from .._model.peaks import PeaksModel
 from .._model.saving import SavedEstimator
+from .._model.tail_summary import tail_ranges
 from .._model.training_range import TrainingRange
 from ..distributions import Distribution
 from ..distributions._limits import check_size
@@ -33,9 +35,14 @@ from ..distributions._numerics import Floats, Mask
 from ..distributions._transformed import TRANSFORMS
 from .means import check_levels_or_mean, mean_of, warn_of_infinite
 from .options import check_periods
+from .summary.columns import Columns
+from .summary.layout import Summary
+from .summary.noting import noted
+from .summary.sections import Sections
 
 Self = TypeVar("Self", bound="NeuralRegressor")
 _VALUES_PER_CHUNK = 2**21  # of the encoded rows
+_SUMMARISED_ROWS = 256  # over which the summary gives the tail's threshold and xi
 
 
 class Refit(NamedTuple):
@@ -169,14 +176,17 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         self._range_ = vars(
             TrainingRange.of(self.model_.encoding, data.values, periods)
         )
+        if not refit.model:
+            some = data[some_rows(len(data.weight), _SUMMARISED_ROWS)]
+            self._tails_ = noted(tail_ranges, self.model_, some.values, some.exposure)
         if self.verbose:
-            print(self._summary(), file=sys.stderr)
+            print(self._outcome(), file=sys.stderr)
         return data.alerts + found
 
     def _settings(self, refit: Refit) -> dict[str, Any]:
         return {**self.get_params(), "watch": refit.watch}
 
-    def _summary(self) -> str:
+    def _outcome(self) -> str:
         """Return a line on the finished fit."""
         return f"Kept {len(self.history_)} epochs."
 
@@ -267,19 +277,45 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         """
         X = self._check_table(X, warn_of_levels=False)
         check_size(X.shape, "The result", "Pass X in batches.")
-        if hasattr(self, "_range_"):
-            known = TrainingRange(**self._range_)
-        else:
-            known = TrainingRange.recovered(self.model_.encoding, self.model_.window)
-            if lost := [describe(X, j) for j in known.lost_columns()]:
-                warnings.warn(
-                    "This model was saved by an earlier release, without the training "
-                    f"range of: {', '.join(lost)}. Only gaps are checked there. Refit "
-                    "the model to check the values too.",
-                    stacklevel=2,
-                )
+        known = self._training_range()
+        if lost := [describe(X, j) for j in known.lost_columns()]:
+            warnings.warn(
+                "This model was saved by an earlier release, without the training "
+                f"range of: {', '.join(lost)}. Only gaps are checked there. Refit "
+                "the model to check the values too.",
+                stacklevel=2,
+            )
         schema = self.model_.encoding.schema
         return np.vstack([known.excludes(schema.read(some)) for _, some in chunks(X)])
+
+    def _training_range(self) -> TrainingRange:
+        if hasattr(self, "_range_"):
+            return TrainingRange(**self._range_)
+        return TrainingRange.recovered(self.model_.encoding, self.model_.window)
+
+    def summary(self) -> Summary:
+        """Describe the fit, as text under ``print`` and as HTML in a notebook.
+
+        It tells how each column was read, each additive effect with its standard error
+        in the units of X and y, how much the networks add, the tail, and the check. A
+        model without an additive part, or from an earlier release, gives what it can.
+
+        Returns
+        -------
+        Summary
+            Its ``effects`` are columns that ``pandas.DataFrame`` takes, with a line for
+            each ``column`` and ``term``. ``on`` is "centre", "spread" or "monotone".
+            ``estimate`` is a factor where ``is_factor``, and has a ``standard_error``
+            and a 95% interval from ``low`` to ``high``. ``edf`` are the effective
+            degrees of freedom. A figure that does not apply to a line is NaN.
+        """
+        check_is_fitted(self)
+        schema = self.model_.encoding.schema
+        unnamed = [f"x{j}" for j in range(len(schema.kinds))]
+        names = list(schema.labels or getattr(self, "feature_names_in_", unnamed))
+        columns = Columns(self.model_, names, self._training_range())
+        kept = (getattr(self, x, None) for x in ("_effects_", "_tails_", "validation_"))
+        return Sections(self.model_, columns, *kept).summary(type(self).__name__)
 
     def _mean_score(self, X: Any, y: ArrayLike, sample_weight: Any) -> float:
         X = self._check_table(X)

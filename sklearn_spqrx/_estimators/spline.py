@@ -28,6 +28,7 @@ from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, check_periods, regularisation_path
 from .signs import check_signs, is_floor_mass, read_signs
+from .summary.noting import noted
 
 _FORMS = [None, "scale", "both"]
 _CHECKED_ROWS = 1000
@@ -224,9 +225,10 @@ class SplineRegressor(NeuralRegressor):
         if not earlier:
             self.validation_, misfits = assembly.validate(sample, plan)
             found += misfits + _unseen_top(self.model_, data)
+            self._effects_ = noted(assembly.effects)
         return found
 
-    def _summary(self) -> str:
+    def _outcome(self) -> str:
         names = [x for x in ("location_scale_", "alpha_", "p_a_") if hasattr(self, x)]
         values = [getattr(self, name) for name in names]
         values = [round(x, 3) if isinstance(x, float) else x for x in values]

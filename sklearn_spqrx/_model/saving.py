@@ -16,6 +16,7 @@ from . import (
     additive,
     choices,
     density,
+    effects,
     format_1,
     format_3,
     location_scale,
@@ -48,12 +49,13 @@ _RECORDS: dict[str, Any] = {
         *(additive.Spline, additive.Surface, additive.LevelEffects, additive.Predictor),
         *(choices.Step, choices.TailEvidence, choices.Choices, format_3.Squares),
         *(density.Family, density.DensityModel, peaks.PeaksModel),
+        *(effects.Effect, effects.NetworkGain, effects.AdditiveEffects),
     )
 }
 _RECORDS["Placement"] = format_3.LinearLocationScale
 _NAMES = {kind: name for name, kind in _RECORDS.items()}
 _RECORDS["Runs"] = folds.TimeBlocks  # its name in format 3
-_HOLD_RECORDS = ("model_", "validation_")
+_HOLD_RECORDS = ("model_", "validation_", "_effects_")
 
 
 def to_plain(value: Any) -> Any:

@@ -14,6 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from .._estimators.summary.layout import Summary
 from .._inputs.checks import (
     check_choice,
     check_integer,
@@ -253,6 +254,10 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         """Return ``out_of_range`` of the last step of ``estimator_``."""
         final, X = reach(self, X)
         return final.out_of_range(X)
+
+    def summary(self) -> Summary:
+        """Return ``summary`` of the last step of ``estimator_``; no resample counts."""
+        return unwrap(self)[1].summary()
 
     def score(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> float:
         """Return the score of the last step of ``estimator_``."""

@@ -112,6 +112,7 @@ def test_a_saved_model_predicts_without_the_training_stack(small, fitted):
     code = (
         "import pickle, sys; X, model = pickle.load(sys.stdin.buffer); "
         "from sklearn_spqrx import ale; ale.variable_importance(model, X[:20]); "
+        "str(model.summary()); "
         f"print(model.predict(X)[0], *sys.modules.keys() & {TRAINING_STACK})"
     )
     sent = pickle.dumps((small[0], fitted))

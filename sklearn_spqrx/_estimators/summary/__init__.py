@@ -1,0 +1,1 @@
+"""The summary of a fitted estimator: what it says, and how that is laid out."""

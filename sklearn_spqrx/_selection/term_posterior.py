@@ -1,0 +1,158 @@
+"""The fitted terms of one additive predictor, with their errors."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._additive.fit import AdditiveFit
+from .._additive.regression import Penalties, Posterior, row_squares
+from ..distributions._numerics import Floats, Rows
+
+# The prior variance of a line while errors are computed. Lines and y are standardised,
+# so this leaves a line to the data, and still keeps collinear ones apart.
+_UNPENALISED = 4.0
+
+
+class Estimates(NamedTuple):
+    """Some estimates, and a root R of their covariance R R', if that is known."""
+
+    values: Floats
+    root: Floats | None
+
+    def contrast(self, weights: Floats) -> tuple[float, float | None]:
+        """Return a weighted sum of the estimates, and its standard error."""
+        # SciPy's norm does not overflow, whatever the unit of y.
+        error = None if self.root is None else float(linalg.norm(weights @ self.root))
+        return float(weights @ self.values), error
+
+
+def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
+    """Return the posterior with no penalty on some terms, and with further columns."""
+    equations, (of_columns, kinds, variances) = fitted.equations, fitted.penalties
+    variances = variances.copy()
+    variances[terms] = np.maximum(variances[terms], _UNPENALISED)
+    if count := further.shape[1]:
+        coefficients = np.pad(equations.start.coefficients, (0, count))
+        equations = replace(
+            equations,
+            columns=np.hstack([equations.columns, further]),
+            start=equations.start._replace(coefficients=coefficients),
+        )
+        of_columns = np.append(of_columns, [len(variances)] * count)
+        kinds, variances = np.append(kinds, "line"), np.append(variances, _UNPENALISED)
+    return Posterior(equations, Penalties(of_columns, kinds, variances))
+
+
+class TermPosterior:
+    """One predictor of a fit, in the fit's standardised units.
+
+    Errors come from the Bayesian covariance of the coefficients, as in mgcv (Wood 2017,
+    section 6.10), but with the lines unpenalised. A line that REML has shrunk to 0 has
+    a posterior variance of 0, which would pass for proof that it has no effect. An
+    error is the root mean squared one under that posterior, so it also counts how far
+    the penalty has pulled the estimate.
+
+    ``further`` columns stand for effects that were taken out of y before this fit. They
+    get errors too, and widen those of the terms that resemble them.
+    """
+
+    def __init__(
+        self, fit: AdditiveFit, which: int, further: Floats | None = None
+    ) -> None:
+        regression, working = fit.regressions[which], fit.working(which)
+        self.matrix, self.solution = regression.matrix, regression.solution
+        information = working.curvature * working.dispersion
+        self._fitted = regression.posterior(working.score, information)
+        self._terms = self._fitted.penalties.terms
+        self._edf = np.maximum(1 - row_squares(self._fitted.inverse_factor), 0.0)
+        self._of_lines = slice(1, 1 + len(self.matrix.lines))
+        if further is None:
+            further = np.empty((len(information), 0))
+        self._released = _released(self._fitted, self._terms[self._of_lines], further)
+        pulled = self._released.mode - np.pad(self._fitted.mode, (0, further.shape[1]))
+        self._root = np.column_stack([self._released.root, pulled])
+        self.further_root = self._root[len(self._terms) :]
+
+    def design(self, points: dict[int, Floats], count: int) -> Floats:
+        """Return the model matrix of the lines and curves of some inputs, at points."""
+        found = np.zeros((count, len(self._terms)))
+        for j, x in points.items():
+            found += self.matrix.heights(j, x)
+        return found
+
+    def estimates(self, design: Floats) -> Estimates:
+        used = np.flatnonzero(design.any(axis=0))
+        return Estimates(
+            design @ self.solution.coefficients,
+            design[:, used] @ self._root[used],
+        )
+
+    def edf(self, design: Floats) -> float:
+        """Return the effective degrees of freedom of the columns that a design uses."""
+        return float(self._edf[design.any(axis=0)].sum())
+
+    def surfaces(self) -> list[tuple[list[int], float, float]]:
+        """Return each surface's inputs, standard deviation and degrees of freedom."""
+        matrix, found = self.matrix, []
+        for term, own in enumerate(
+            matrix.smooths, len(matrix.kinds) - len(matrix.smooths)
+        ):
+            if len(own.bases) == 2:
+                used = self._terms == term
+                values = matrix.columns[:, used] @ self.solution.coefficients[used]
+                inputs = [basis.input for basis in own.bases]
+                found.append(
+                    (inputs, float(values.std()), float(self._edf[used].sum()))
+                )
+        return found
+
+    def _term_of(self, i: int) -> int:
+        """Return the term of a category; see `ModelMatrix` for their order."""
+        large, small = self.matrix.large.tolist(), self.matrix.small.tolist()
+        if i in large:
+            return large.index(i)
+        return len(large) + 1 + len(self.matrix.lines) + small.index(i)
+
+    def deviation_between_levels(self, i: int) -> float:
+        return float(np.sqrt(self.solution.variances[self._term_of(i)]))
+
+    def edf_of_levels(self, i: int) -> float:
+        term, fitted = self._term_of(i), self._fitted
+        if term >= len(self.matrix.large):
+            return float(self._edf[self._terms == term].sum())
+        edf = fitted.equations.by_level[term] @ fitted.level_variances[term]
+        if term == 0:
+            shared = np.sum((fitted.yielding @ fitted.root) ** 2)
+            edf -= shared / fitted.penalties.variances[0]
+        return max(float(edf), 0.0)
+
+    def level_shares(self, i: int) -> tuple[Rows, Floats]:
+        """Return the codes of the levels that occur, and their shares of the rows."""
+        _, present, codes = self.matrix.levels[i]
+        return present, np.bincount(codes) / len(codes)
+
+    def levels(self, i: int, design: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return each level's effect less the average row's, and its standard error.
+
+        ``design`` holds what else follows the level, such as the line of its rank.
+        """
+        term, posterior = self._term_of(i), self._released
+        shares, width = self.level_shares(i)[1], len(self._terms)
+        # How each level's effect follows the coefficients, and its variance given them.
+        loadings = np.zeros((len(shares), len(self._root)))
+        effects, alone = np.zeros((2, len(shares)))
+        if design is not None:
+            loadings[:, :width] = design
+        if term >= len(self.matrix.large):
+            loadings[:, np.flatnonzero(self._terms == term)] += np.eye(len(shares))
+        effects += loadings[:, :width] @ self.solution.coefficients
+        if term < len(self.matrix.large):
+            effects += self.solution.effects[term]
+            alone = posterior.level_variances[term]
+            if term == 0:
+                loadings -= posterior.yielding
+        variances = row_squares((loadings - shares @ loadings) @ self._root)
+        variances += np.maximum(alone * (1 - 2 * shares) + shares**2 @ alone, 0.0)
+        return effects - shares @ effects, np.sqrt(variances)
