@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._inputs.folds import Folds
+from .._model.choices import TailEvidence
 from ..distributions._numerics import Floats
 from .excesses import shape_scores
 from .held_out_tails import SPAN, HeldOutTails
@@ -17,6 +18,8 @@ _SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its inpu
 # Next to an end of its range xi hardly follows raw xi. A slope large enough to move it
 # there would carry other rows across the whole range.
 _MOST_PER_XI = 5.0
+# A threshold is rejected if it has under this share of the weight of the best.
+_LEAST_WEIGHT = 0.1
 
 
 class Slopes(NamedTuple):
@@ -74,9 +77,18 @@ class Slopes(NamedTuple):
         return chosen * rng.normal(self.means, self.errors)
 
 
-def slopes_of(held_out: HeldOutTails, side: int, tail: AveragedTail) -> Slopes:
-    """Return the posterior of one side's slope, at the lowest threshold."""
+def slopes_of(
+    held_out: HeldOutTails, side: int, tail: AveragedTail, evidence: TailEvidence
+) -> Slopes:
+    """Return one side's posterior, at the lowest threshold that is not rejected.
+
+    Over a rejected one the slope would describe the bulk. Carried into the tail, it can
+    leave some rows without a mean.
+    """
     chances = candidate_chances(held_out.bulk.effective_rows, 0.5)[-1:]
+    weights = np.array(evidence.chances[side])
+    if not (is_kept := weights >= _LEAST_WEIGHT * weights.max())[-1]:
+        chances = 1 - np.array(evidence.levels[side])[is_kept][-1:]
     peaks = held_out.peaks(float(chances[0]), side)
     lowest = (AveragedTail.of(peaks, chances, tail.prior) or tail).thresholds[-1]
     rows, excesses = peaks.excesses(lowest.value, lowest.chance)

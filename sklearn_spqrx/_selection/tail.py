@@ -226,10 +226,11 @@ def fit_tail(
             return Blended(bulk, bulk.stack.export())
         tails = Tails.of(replace(held_out, bulk=bulk), chances, drawn) or tails
 
+    evidence = given or tails.evidence(tail)
     slopes = np.zeros((plan.n_tails, bulk.stack.sample.inputs.shape[1]))
     if plan.xi_may_slope:
         pairs = enumerate(tails.sides)
-        found = [slopes_of(tails.held_out, side, own) for side, own in pairs]
+        found = [slopes_of(tails.held_out, side, own, evidence) for side, own in pairs]
         slopes[:] = [own.draw(rng) if given else own.estimate() for own in found]
     networks = bulk.stack.export().moved(tails.matched(tail, slopes), slopes)
-    return Blended(replace(bulk, tail=tail), networks, given or tails.evidence(tail))
+    return Blended(replace(bulk, tail=tail), networks, evidence)
