@@ -23,7 +23,7 @@ def _draw_against_diagonal(ax: Any, result: Bunch, style: str) -> None:
     if not possible.all():
         label = f"{np.sum(~possible)} outside the support"
         ax.plot(expected[~possible], np.full(np.sum(~possible), top), "r^", label=label)
-    ax.legend(loc="lower right")
+    ax.legend(loc="upper left")
 
 
 class PPDisplay(Display):

@@ -34,8 +34,9 @@ def _text(level: Any) -> str:
 def _shorten_dates(axis: Any, grid: Any) -> None:
     """Label an axis of dates briefly enough that the labels do not overlap."""
     if axis.have_units() and grid.dtype.kind == "M":
-        from matplotlib.dates import ConciseDateFormatter
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+        axis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))
         axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
 
 

@@ -97,4 +97,4 @@ class ReturnLevelDisplay(Display):
         Scale("log").apply(ax.xaxis)
         tops = result.levels if result.high is None else result.high
         Scale.readable(np.hstack([result.levels, tops])).apply(ax.yaxis)
-        ax.legend(loc="upper left")
+        ax.legend(loc="upper left" if ax.get_yscale() == "linear" else "lower right")

@@ -12,6 +12,7 @@ from ._axes import Scale
 from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
+_MOST_LETTERS = 36  # of level labels that stay apart on half a page
 # For each kind, the label of the axis and the columns of the figure and of its range.
 _KINDS = {
     "mean": ("Mean of y", "actual", "low", "high"),
@@ -104,7 +105,7 @@ class ActualExpectedDisplay(Display):
         step = -(-len(places) // _MOST_TICKS)
         names = [str(name) for name in table["segment"]][::step]
         slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        style = slanted if len(names) * max(map(len, names)) > 50 else {}
+        style = slanted if len(names) * max(map(len, names)) > _MOST_LETTERS else {}
         # The user's labels stay text, even between two dollar signs.
         ax.set_xticks(places[::step], names, parse_math=False, **style)
         ax.set_xlabel(self.label, parse_math=False)

@@ -40,18 +40,20 @@ class TailStabilityDisplay(Display):
     def _draw(self, ax: Any) -> None:
         result, self.quantile_ax_ = self.result, ax.twinx()
         places, name = special.logit(result.levels), f"{result.quantile:g}-quantile"
+        mark = special.logit(result.chosen)
         handles = [
             ax.errorbar(places, result.xi, 2 * result.xi_error, fmt="o-", label="xi"),
             *self.quantile_ax_.plot(places, result.quantiles, "C1s--", label=name),
-            ax.axvline(
-                special.logit(result.chosen), c="grey", ls=":", label="this fit"
-            ),
+            ax.axvline(mark, c="grey", ls=":", label=f"this fit, {result.chosen:.3g}"),
         ]
-        ax.set_xticks(places, [f"{level:.3g}" for level in result.levels])
+        # The fit's own level can lie too near another for a label of its own.
+        others = [level for level in result.levels if level != result.chosen]
+        ax.set_xticks(special.logit(others), [f"{level:.3g}" for level in others])
         ax.set(xlabel="Blend level p_a", ylabel="xi")
         self.quantile_ax_.set(ylabel=name)
         low, high = result.quantiles.min(), result.quantiles.max()
         if low > 0:  # with room to spare, so that a small change looks small
             scale = "log" if high > 5 * low else "linear"
             self.quantile_ax_.set(yscale=scale, ylim=(low / 1.3, high * 1.3))
-        self.quantile_ax_.legend(handles=handles)
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+        self.quantile_ax_.legend(handles=handles, ncols=3, columnspacing=1, **above)

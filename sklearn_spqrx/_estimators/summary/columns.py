@@ -60,7 +60,8 @@ class Columns:
         """Return a place in a cycle, as a day, an hour or a number."""
         if not (name := self._calendar_cycle(j, period)):
             return number(phase)
-        moment: datetime.datetime = _moment(phase).item()
+        moment = _moment(phase).item()
+        assert isinstance(moment, datetime.datetime)
         if name == "yearly":
             return f"{moment.day} {moment:%b}"
         return f"{moment:%a}" if name == "weekly" else f"{moment:%H:%M}"
