@@ -14,6 +14,7 @@ import csv_tables
 import far_quantiles
 import hard_cases
 import harness
+import pricing
 import real_data
 import real_tables
 import records
@@ -31,6 +32,7 @@ SECTIONS = {
         series.series,
         constrained.monotone,
         csv_tables.tables,
+        pricing.pricing,
         hard_cases.hard,
         simulations.paper,
         simulations.eqrn,

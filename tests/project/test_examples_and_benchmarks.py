@@ -1,6 +1,7 @@
 """The examples and the benchmarks' quick modes all run."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -51,6 +52,31 @@ def test_the_claims_example_prices_near_what_was_paid(data_home, tmp_path):
     )
     price, _, _, paid, error, _ = map(float, line.split()[1:])
     assert abs(price - paid) < 3 * error
+
+
+@pytest.mark.slow
+def test_the_review_is_one_file(data_home, tmp_path, tmp_path_factory):
+    report = tmp_path_factory.mktemp("review") / "review.html"
+    options = ["--data-home", data_home, "--claims", "1000", "--resamples", "2"]
+    run("examples/review.py", tmp_path, report, *options, "--n-jobs", "1")
+    page = report.read_text("utf-8")
+    assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 3
+    ours, glm, blind = (
+        float(re.search(rf"<td>{name}</td>\s*<td>({NUMBER})", page)[1])
+        for name in ("SPQRx", "Gamma GLM", "Ignoring X")
+    )
+    assert ours < 1.1 * glm < blind
+
+
+@pytest.mark.slow
+def test_the_pricing_benchmark(data_home, tmp_path, tmp_path_factory):
+    tables, name = tmp_path_factory.mktemp("tables"), "se_motorcycle_severity.csv.gz"
+    shutil.copy(data_home / "tables" / name, tables)
+    options = ["--sections", "pricing", "--tables", tables, "--quick", "--n-jobs", "1"]
+    printed = run("benchmarks/accuracy.py", tmp_path, *options)
+    (line,) = re.findall(r"^\| se_motorcycle.*", printed, re.M)
+    *fitted, blind, _ = map(float, re.findall(NUMBER, line))
+    assert max(fitted) < blind
 
 
 @pytest.mark.slow
