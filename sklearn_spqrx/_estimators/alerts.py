@@ -29,7 +29,7 @@ def training(runs: list[Trained], options: Options) -> list[Warning]:
     ]
 
 
-def thin_tail(n_rows: float, p_a: float, is_chosen: bool) -> list[Warning]:
+def thin_tail(n_rows: float, p_a: float, is_chosen: bool = False) -> list[Warning]:
     """Report that too few of n_rows, an effective sample size, lie above p_a.
 
     A level that was chosen is a mean of thresholds, of which some have far more rows.

@@ -220,7 +220,7 @@ def fit_tail(
     tail = _at_level(plan, max(tails.level, _LEAST_LEVEL))
     if plan.on_logs:
         tail = replace(tail, steepest=given.steepest if given else tails.steepest(tail))
-    if plan.xi_varies and not bulk.tail:
+    if (plan.xi_varies or plan.pretrain) and not bulk.tail:
         bulk = _trained(bulk, plan, tail, Shape(tails.raw_xi, plan.xi_varies))
         if bulk.diverged:
             return Blended(bulk, bulk.stack.export())

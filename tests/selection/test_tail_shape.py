@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sklearn_spqrx import SPQRxRegressor
-from sklearn_spqrx._selection.shape import prior_by_skewness
+from sklearn_spqrx._selection.thresholds import prior_by_skewness
 
 
 def test_the_prior_follows_the_l_skewness():
     """That is 0 for the normal, and 1/3 for the exponential."""
-    found = [prior_by_skewness(law).centre for law in (stats.norm(), stats.expon())]
+    laws = stats.norm(), stats.expon()
+    found = [prior_by_skewness(law, (-1, 1), 0).centre for law in laws]
     assert_allclose(found, [-0.1, (1 / 3 - 0.2) / 2], atol=0.005)
 
 

@@ -30,7 +30,7 @@ def test_verbose_shows_one_bar_and_then_the_choice(small, capfd):
     with joblib.parallel_config("loky"):  # to whose workers a bar could not go
         model = quick(verbose=1, n_jobs=2).fit(*small)
     bar, summary = capfd.readouterr().err.rstrip("\n").split("\n")
-    assert re.search(r"SPQRx, alpha 1: \d+ epochs", bar)
+    assert re.search(r"SPQR, alpha 1: \d+ epochs", bar)
     assert f"location_scale_={model.location_scale_!r}" in summary
     assert f"score {model.validation_.score:.3f}" in summary
     with pytest.raises(ValueError, match="verbose must be"):

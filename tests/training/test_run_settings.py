@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 
 def test_a_given_learning_rate_holds_in_every_run(runs, small):
-    quick(learning_rate=0.03).fit(*small)
+    quick(learning_rate=0.03, tail_features=[0]).fit(*small)
     assert {net.lr for net in runs} == {0.03}
     assert "Tail" in {net.kind for net in runs}
 
