@@ -108,6 +108,16 @@ class Excesses:
         found, possible = self._log_masses(np.array(xi), np.array(scale))
         return found[self.found.of_row] - possible[self.possible.of_row]
 
+    def share_above(self, excess: float, xi: float, scale: float) -> float:
+        """Return the share of such rows that a GP would have recorded above an excess."""
+        ends = self.nodes[[self.possible.first, self.possible.last]]
+        start, stop = hazard_of(ends, np.array(xi), np.array(scale))
+        at = np.clip(hazard_of(np.array(excess), np.array(xi), np.array(scale)), start, stop)
+        with np.errstate(invalid="ignore"):
+            shares = 1 - np.expm1(start - at) / np.expm1(start - stop)
+        shares = np.nan_to_num(shares, nan=1.0)[self.possible.of_row]
+        return float(np.average(shares, weights=self.weight))
+
     def log_likelihood(self, xi: Floats, scale: Floats) -> Floats:
         """Return that of all rows, for each xi and scale."""
         found, possible = self._log_masses(xi, scale)

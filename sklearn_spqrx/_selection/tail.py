@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._inputs.rows import Records
+from .._inputs.tables import chunks
 from .._model.choices import TailEvidence
 from .._model.location_scale import Ceiling
 from .._model.network import Stacked
@@ -105,12 +106,18 @@ class Tails:
         )
 
     def steepest(self, tail: Tail) -> float:
-        """Return the cap on the Pareto index of y; see `outputs.tempered`."""
-        bulks = self.held_out.bulks(self.held_out.typical)[0]
-        widths = bulks.ppf(tail.blend.p_b) - bulks.ppf(tail.blend.p_a)
-        return max(
-            float(np.quantile(widths / tail.blend.hazard, 1 - _CAPPED_ROWS)), 1.0
-        )
+        """Return the cap on the Pareto index of y; see `outputs.tempered`.
+
+        It leaves every row room for twice its own excess over b. A GP through a and b
+        ends at y if exp(xi hazard) = (y - b) / (y - a).
+        """
+        held_out, blend, slopes, needs = self.held_out, tail.blend, [], [1.0]
+        for _, index in chunks(held_out.continuous):
+            a, b = held_out.bulks(index)[0].ppf(np.array([[blend.p_a], [blend.p_b]]))
+            room = 2 * np.maximum(held_out.rows["low"][index] - b, 0)
+            slopes.append((b - a) / blend.hazard)
+            needs.append(np.max(slopes[-1] * np.sqrt(room / (room + b - a + 1e-300))))
+        return float(max(*needs, np.quantile(np.hstack(slopes), 1 - _CAPPED_ROWS)))
 
     def _tilts(self, bulks: SplineDistribution, ends: Floats, side: int) -> Floats:
         """Return each basis function's mass beyond a, and beyond b."""
@@ -169,10 +176,17 @@ class Tails:
         # xi is approached from inside its range, where it still has an effect.
         first = np.zeros(start.shape)
         first[:, 2] = -1e-3 * (start[:, 2] > plan.xi_range[1] - 1e-3)
+        # Steps are relative, and must stand out from the rounding of y: hence the 1.
         found = optimize.least_squares(
-            misses, first.ravel(), method="lm", xtol=1e-4, ftol=1e-4, max_nfev=60
+            lambda x: misses(x - 1),
+            first.ravel() + 1,
+            method="lm",
+            diff_step=1e-4,
+            xtol=1e-4,
+            ftol=1e-4,
+            max_nfev=60,
         )
-        return shift(found.x)
+        return shift(found.x - 1)
 
 
 def _drawn(given: TailEvidence, rng: np.random.Generator) -> tuple[float, Floats]:

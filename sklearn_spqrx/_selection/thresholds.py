@@ -58,11 +58,13 @@ def prior_by_skewness(peaks: Peaks, xi_range: XiRange, l1: float) -> Prior:
 class Threshold:
     """A GP above a ``value`` that the bulk passes with some ``chance``.
 
-    The rows pass it with these ``odds``, or would if none were truncated.
+    The ``recorded`` rows above it have this weight. Rows pass it with these ``odds``,
+    or would if none were truncated.
     """
 
     chance: float
     value: float
+    recorded: float
     excesses: Excesses
     profile: Profile
     xi: float
@@ -74,7 +76,8 @@ class Threshold:
         value = float(peaks.isf(np.array(chance)))
         excesses = peaks.excesses(value, chance)[1]
         profile = Profile.of(excesses, prior)
-        found = cls(chance, value, excesses, profile, *profile.mode(prior))
+        recorded = float(peaks.weight @ peaks.exceeding(value, chance))
+        found = cls(chance, value, recorded, excesses, profile, *profile.mode(prior))
         return replace(found, odds=found._observed_odds(peaks))
 
     def under(self, prior: Prior) -> "Threshold":
@@ -111,19 +114,18 @@ class Threshold:
 
     def shortfall(self, higher: "Threshold") -> float:
         """Return by how much a higher threshold's own GP fits its rows better."""
-        count, own = self.excesses.weight.sum(), higher.excesses
-        expected = float(self.survival(np.array(higher.value)))
+        own, step = higher.excesses, higher.value - self.value
+        expected = self.excesses.share_above(step, self.xi, self.scale)
         if not 0 < expected < 1:
             return 0.0 if expected else np.inf
-        rates = [own.odds / (1 + own.odds) for own in (higher, self)]
-        share = min(rates[0] / rates[1], 1.0)
+        share = min(higher.recorded / self.recorded, 1.0)
         of_rate = special.rel_entr([share, 1 - share], [expected, 1 - expected]).sum()
-        scale = self.scale + self.xi * (higher.value - self.value)
+        scale = self.scale + self.xi * step
         better, worse = own.log_likelihood(
             np.array([higher.xi, self.xi]), np.array([higher.scale, scale])
         )
-        # Rows that are censored or truncated tell less about the rate.
-        return float(better - worse + min(count, own.weight.sum() / share) * of_rate)
+        count = min(self.excesses.weight.sum(), own.weight.sum() / share)
+        return float(better - worse + count * of_rate)
 
     def isf(self, chance: Floats, bound: Floats) -> Floats:
         """Return the quantiles of rows cut at a bound; NaN under the threshold."""
