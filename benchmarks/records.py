@@ -14,7 +14,7 @@ from scipy import stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, metrics
 
-SHAPES, LENGTHS = (-0.15, 0.0, 0.15, 0.3), (35, 60, 100)
+SHAPES, LENGTHS = (-0.25, -0.1, 0.0, 0.15, 0.3), (35, 60, 100)
 NO_X = np.ones((1, 1))
 
 

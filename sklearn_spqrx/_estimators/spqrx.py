@@ -39,10 +39,10 @@ class SPQRxRegressor(SplineRegressor):
     """Conditional density regression with a spline bulk and an exact GP tail.
 
     Between its quantiles at ``p_a`` and ``p_b``, the spline of `SPQRRegressor` blends
-    into a generalised Pareto distribution whose shape xi(x) the network also gives
-    (Majumder and Richards, arXiv:2504.19994). The predicted distribution has ``a``,
-    ``b``, ``u``, ``sigma`` and ``xi``; the last three refer to the scale of
-    ``y_transform``.
+    into a generalised Pareto distribution with shape xi(x) (Majumder and Richards,
+    arXiv:2504.19994), which is fitted by peaks over thresholds. The predicted
+    distribution has ``a``, ``b``, ``u``, ``sigma`` and ``xi``; the last three refer to
+    the scale of ``y_transform``.
 
     It has every parameter and attribute of `SPQRRegressor`, and those below. A
     finite upper ``support`` truncates the tail there.
@@ -62,21 +62,21 @@ class SPQRxRegressor(SplineRegressor):
     ----------------
     p_a, p_b : float or "auto", default="auto"
         Levels at which the blend starts and ends, 0 < p_a < p_b < 1. "auto" averages
-        p_a by held-out rows, up to 0.98, and leaves a fifth as much probability
-        above p_b as above p_a.
+        the tail over the thresholds that the data allow. p_a is then their mean level,
+        with a fifth as much probability above p_b as above p_a.
     c1, c2 : float, default=5
         Shapes of the blend's Beta ramp, above 3. A larger ``c1`` favours the bulk.
     xi_range : "auto" or (low, high), default="auto"
-        Bounds of xi(x), with low >= -1; high may be infinite. "auto" is (-0.75, 3).
-        Under "log" and "log1p" it is (-0.75, 0): there xi = 0 is a Pareto tail of y,
-        which is the choice unless the data show a shorter one.
+        Bounds of xi(x), with low >= -1; high may be infinite, or equal to low, which
+        fixes xi. "auto" is (-0.75, 3). Under "log" and "log1p" it is (-0.75, 0): there
+        xi = 0 is a Pareto tail of y.
     xi_l1 : float, default=0
         Weight of the mean of |xi(x)| in the loss.
     validity_penalty : float, default=100
         Weight in the loss of the blend's negative mass. Predicted distributions are
         valid whatever its value.
     pretrain : bool, default=False
-        Train SPQR to convergence first, as a fit that chooses its levels does anyway.
+        Train SPQR to convergence first, and then go on with the blend.
 
     Attributes
     ----------

@@ -112,7 +112,9 @@ class Excesses:
         """Return the share of such rows that a GP would have recorded above an excess."""
         ends = self.nodes[[self.possible.first, self.possible.last]]
         start, stop = hazard_of(ends, np.array(xi), np.array(scale))
-        at = np.clip(hazard_of(np.array(excess), np.array(xi), np.array(scale)), start, stop)
+        at = np.clip(
+            hazard_of(np.array(excess), np.array(xi), np.array(scale)), start, stop
+        )
         with np.errstate(invalid="ignore"):
             shares = 1 - np.expm1(start - at) / np.expm1(start - stop)
         shares = np.nan_to_num(shares, nan=1.0)[self.possible.of_row]

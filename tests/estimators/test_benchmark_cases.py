@@ -10,13 +10,7 @@ from sklearn_spqrx import SPQRxRegressor
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", hard_cases.CASES)
-def test_case_is_right_in_two_seeds_of_three(name, request):
-    if name == "log_of_wide_scales":
-        reason = "on a log scale this tail is no GP: two seeds of five are right"
-        request.applymarker(pytest.mark.xfail(reason=reason))
-    if name == "log_with_a_wild_value":
-        reason = "the smoothest spline puts b a tenth too high, and q(0.99) 24%"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_case_is_right_in_two_seeds_of_three(name):
     found = []
     for seed in range(3):
         figures = hard_cases.measure(name, seed, sees_x=True)
