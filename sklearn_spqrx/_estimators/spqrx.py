@@ -254,7 +254,8 @@ class SPQRxRegressor(SplineRegressor):
         xi = parameters.decoded[:, model.family.outputs.xi]
         found = alerts.thin_tail(n_rows, blend.p_a, is_auto(self.p_a))
         found += alerts.xi_at_bound(xi, (low, high))
-        found += infinite_mean_alerts(model.distribution(*parameters).mean())
+        if self.y_transform or xi.max() >= 1:  # else every mean is finite
+            found += infinite_mean_alerts(model.distribution(*parameters).mean())
         return found + alerts.exposure_in_tail(
             data.exposure_column in self._shown(data)
         )
