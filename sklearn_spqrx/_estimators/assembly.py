@@ -65,6 +65,7 @@ class Assembly:
     def _shared(self) -> tuple[Family, Window]:
         bulk, moved = self.stages.density.bulk, self.monotone is not None
         family = self._family(bulk.residuals, self.stages.plan, bulk.tail, moved)
+        family = replace(family, has_trend=self.stages.trend is not None)
         return family, Window.of(self.encoded.inputs)
 
     def model(self, fold: int | None = None, member: int | None = None) -> DensityModel:
@@ -78,6 +79,7 @@ class Assembly:
             self.data.exposure_column,
             self.stages.choices,
             self.monotone,
+            self.stages.trend,
         )
 
     def typical_knots(self) -> Floats:

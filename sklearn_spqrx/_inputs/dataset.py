@@ -19,6 +19,7 @@ from .tables import find_column, frame_labels, take_rows
 from .target import Target, read_target
 from .ties import without_noise
 from .weights import stabilised
+from .wild_dates import without_wild_dates
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,8 @@ def read_dataset(
     def read(rows: Rows) -> tuple[Schema, list[Warning], NDArray[Any], Floats | None]:
         table = X if len(rows) == n_rows else take_rows(X, rows)
         schema, alerts = fit_schema(table, categorical_features)
-        values = schema.read(table)
+        values, about_dates = without_wild_dates(schema, labels, schema.read(table), rows)
+        alerts += about_dates
         if column is None:
             return schema, alerts, values, None
         if schema.kinds[column] != "number":

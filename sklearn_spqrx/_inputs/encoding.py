@@ -33,7 +33,7 @@ from .tables import chunks
 
 Inputs = NDArray[np.float32]
 
-_REACH = 2.0  # a trend goes on for this many training ranges, on either side
+REACH = 2.0  # a trend goes on for this many training ranges, on either side
 _HEAVY = 8.0  # central 99% range over the IQR: 3.8 if normal, 4.8 if exponential
 _SCORES = np.linspace(-3, 3, 25)
 _MAX_ROWS = 200_000
@@ -159,30 +159,39 @@ class Encoded(NamedTuple):
         return replace(self.encoding, features=features)
 
 
+def tame_range(values: Floats, weight: Floats) -> tuple[float, float]:
+    """Return the range of all values but wild ones, far outside the central 99%."""
+    low, high = _central(values, weight, [0.005, 0.995])
+    margin = max(2 * (high - low), 6 * centre_and_scale(values, weight)[1])
+    tame = values[(values >= low - margin) & (values <= high + margin)]
+    return float(tame.min()), float(tame.max())
+
+
+def _central(values: Floats, weight: Floats, levels: Any) -> Floats:
+    """Return quantiles without the two extremes, which one wild value cannot move."""
+    return weighted_quantiles(np.clip(values, *np.sort(values)[[1, -2]]), weight, levels)
+
+
 def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:
     """Standardise a column, and give a heavy-tailed one normal scores as well.
 
-    A value far outside the central 99% is wild, and counts as the nearest tame one.
+    A wild value counts as the nearest tame one, so a trend stops on its side.
     """
     centre, scale = centre_and_scale(values, weight) if len(values) else (0.0, 0.0)
     # Rounding in a scaler can leave noise in the last digit of a constant column.
     if scale <= 1e-15 * abs(centre):
         yield Standardised(j, centre, 0.0, 0.0, 0.0)
         return
-    # Without its extremes, one wild value cannot make a column look heavy.
-    inner = np.clip(values, *np.sort(values)[[1, -2]])
-    found = weighted_quantiles(inner, weight, [0.005, 0.995, *special.ndtr(_SCORES)])
-    span = float(found[1] - found[0])
-    margin = max(2 * span, 6 * scale)
-    tame = values[(values >= found[0] - margin) & (values <= found[1] + margin)]
-    low, high = float(tame.min()) - centre, float(tame.max()) - centre
+    found = _central(values, weight, [0.005, 0.995, *special.ndtr(_SCORES)])
+    span, (low, high) = float(found[1] - found[0]), tame_range(values, weight)
+    reach = REACH * (high - low)
     if span > _HEAVY * NORMAL_IQR * scale:
         yield Scores(j, *merge_ties(found[2:], _SCORES))
         scale, reach = max(scale, span / 6), 0.0  # y may yet be linear in the column
-    else:
-        reach = _REACH * (high - low) * (len(tame) == len(values))
+    low -= reach * bool(low == values.min())
+    high += reach * bool(high == values.max())
     yield Standardised(
-        j, centre, 1 / scale, (low - reach) / scale, (high + reach) / scale
+        j, centre, 1 / scale, (low - centre) / scale, (high - centre) / scale
     )
 
 

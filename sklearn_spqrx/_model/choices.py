@@ -37,3 +37,4 @@ class Choices:
     share: float = 1.0  # see `Link`
     location_scale: list[Step] = field(default_factory=list)
     tail: TailEvidence | None = None
+    trend_on_logs: bool = False

@@ -27,6 +27,7 @@ from .monotone import Monotone
 from .network import Networks, Stacked
 from .outputs import Outputs, tempered
 from .scoring import Cauchy, log_likelihood
+from .trend import Trend
 
 
 class Parameters(NamedTuple):
@@ -66,6 +67,7 @@ class Family:
     moved: bool = False  # by monotone effects
     squeeze: tuple[float, float] | None = None  # a floor, and the margin of `Squeezed`
     mass_bounds: list[tuple[float, float]] = field(default_factory=list)
+    has_trend: bool = False  # which moves even a spline of y itself
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -94,7 +96,7 @@ class Family:
         low, high = self.bounds[0], np.minimum(self.bounds[1], rows.ceiling)
         bulk = (
             PlacedSpline(self.knots, mixture, rows.loc, rows.scale, (low, high))
-            if self.placed
+            if self.placed or self.has_trend
             else SplineDistribution(self.knots, mixture)
         )
         dist = self._with_tails(bulk, rows.decoded[:, self.outputs.xi])
@@ -131,23 +133,39 @@ class DensityModel:
     exposure: int | None = None
     choices: Choices | None = None
     monotone: Monotone | None = None
+    trend: Trend | None = None
+
+    def _carried_on(
+        self, place: tuple[Floats, ...], inputs: Floats, values: NDArray[Any]
+    ) -> tuple[Floats, ...]:
+        """Move m, s and the ceiling by the trend, but m not out of the bounds."""
+        if not self.trend:
+            return place
+        (loc, scale, ceiling), (low, high) = place, self.family.bounds
+        shift, stretch = self.trend.place(inputs, values)
+        moved = shift + stretch * loc
+        if self.family.placed:
+            moved = np.clip(moved, np.minimum(loc, low), np.maximum(loc, high))
+        return moved, stretch * scale, moved + stretch * (ceiling - loc)
 
     def parameters(self, values: NDArray[Any], exposure: Floats) -> Parameters:
         """Return the parameters of rows that the schema has read."""
         inputs = self.encoding.inputs(values)
         clipped = self.window.clip(inputs) if self.window else inputs
-        place = moved = np.zeros(len(inputs)), np.ones(len(inputs))
-        seen, ceiling = clipped, np.full(len(inputs), math.inf)
+        seen, moved = clipped, (np.zeros(len(inputs)), np.ones(len(inputs)))
+        place = *moved, np.full(len(inputs), math.inf)
+        if self.encoding.direct:
+            inputs = np.hstack([inputs, self.encoding.direct_inputs(values)])
         if self.placement:
-            if self.encoding.direct:
-                inputs = np.hstack([inputs, self.encoding.direct_inputs(values)])
-            loc, scale, ceiling, summary = self.placement.place(inputs, clipped, values)
-            place, seen = (loc, scale), np.hstack([clipped, summary])
+            placed = self.placement.place(inputs, clipped, values)
+            seen = np.hstack([clipped, placed.summary])
+            place = placed[:3] if self.family.placed else place
+        loc, scale, ceiling = self._carried_on(place, inputs, values)
         decoded = self.networks.mean(seen, self.family.outputs.decode)
         if self.monotone:
             moved = self.monotone.place(values, clipped)
             self.monotone.tilt(decoded[:, self.family.outputs.atoms], values, clipped)
-        return Parameters(decoded, *place, exposure, *moved, ceiling)
+        return Parameters(decoded, loc, scale, exposure, *moved, ceiling)
 
     def distribution(self, *parameters: Floats) -> Distribution:
         return self.family.distribution(Parameters(*parameters))

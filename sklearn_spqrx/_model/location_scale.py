@@ -50,8 +50,8 @@ class Link:
     The two describe y itself, or log(y - origin) if there is an origin. A ``pivot`` is
     a constant m, which leaves the scale alone to follow x. The limits keep a far row
     from a scale of 0 or infinity, and m inside the support. Of the log-spread's
-    departure from the ``typical`` one, only a ``share`` counts. Only a trend carries
-    the centre past the ``highest``.
+    departure from the ``typical`` one, only a ``share`` counts. The centre is at
+    most the ``highest``.
     """
 
     origin: float | None
@@ -67,11 +67,9 @@ class Link:
         """How far s is free of m. With none, y is a multiple of one variable."""
         return 1.0 if self.origin is None else self.share
 
-    def place(
-        self, centre: Floats, log_spread: Floats, trend: Any = 0.0
-    ) -> tuple[Floats, Floats]:
-        """Return m and s. The ``trend`` is the centre's change beyond the record."""
-        loc = np.clip(np.minimum(centre, self.highest) + trend, *self.centre_limits)
+    def place(self, centre: Floats, log_spread: Floats) -> tuple[Floats, Floats]:
+        """Return m and s."""
+        loc = np.clip(np.minimum(centre, self.highest), *self.centre_limits)
         departure = np.clip(log_spread, *self.spread_limits) - self.typical
         scale = np.exp(self.typical + self.share * departure)
         if self.origin is not None:
@@ -134,11 +132,10 @@ class LocationScale:
     summary: Summary
     link: Link
     ceiling: Ceiling = Ceiling()
-    reach: Window | None = None  # of the lines, if they do not go on in every input
     factor: float = 1.0  # on s; see `_selection.location_scale.narrowing`, `TimeBlocks`
 
     def place(self, inputs: Floats, clipped: Floats, values: NDArray[Any]) -> Placed:
-        """Return m and s. The location's lines alone go on beyond the window."""
+        """Return m and s at the nearest inputs within the window."""
         inside, n_seen = self.window.clip(inputs), clipped.shape[1]
         centre, log_spread = (
             self.location(inside, values),
@@ -156,10 +153,9 @@ class LocationScale:
         direct = inside[:, n_seen:] @ self.location.slopes[n_seen:]
         summary = self.summary(centre - direct, log_spread)
 
-        beyond = (self.reach.clip(inputs) if self.reach else inputs) - inside
-        loc, scale = self.link.place(centre, log_spread, beyond @ self.location.slopes)
+        loc, scale = self.link.place(centre, log_spread)
+        highest = self.ceiling.of_z(loc, scale)
         if self.link.pivot is None:
             scale *= self.factor * np.exp(np.maximum(widening - self.most_widening, 0))
-        # The ceiling goes along with a trend, and with the spread of an unseen level.
-        highest = self.ceiling.of_z(*self.link.place(centre, log_spread))
+        # The ceiling goes along with the spread of an unseen level.
         return Placed(loc, scale, loc + scale * highest, summary)

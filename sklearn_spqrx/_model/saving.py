@@ -24,6 +24,7 @@ from . import (
     outputs,
     peaks,
     scoring,
+    trend,
 )
 
 # The names of the records below and of their fields are the format. When one changes,
@@ -47,7 +48,7 @@ _RECORDS: dict[str, Any] = {
         *(location_scale.LocationScale, network.Stacked, folds.TimeBlocks),
         *(additive.Spline, additive.Surface, additive.LevelEffects, additive.Predictor),
         *(choices.Step, choices.TailEvidence, choices.Choices, format_3.Squares),
-        *(density.Family, density.DensityModel, peaks.PeaksModel),
+        *(density.Family, density.DensityModel, peaks.PeaksModel, trend.Trend),
     )
 }
 _RECORDS["Placement"] = format_3.LinearLocationScale

@@ -8,10 +8,13 @@ import numpy as np
 
 from .._additive.likelihoods import RESOLUTION
 from .._additive.terms import Covariates
+from .._inputs.encoding import REACH
 from .._inputs.rows import logs_of
+from .._model.location_scale import Window
+from .._model.trend import Trend
 from .._training.settings import Sample
 from .additive import CrossFitted
-from .placement import Placement, level_of_widest
+from .placement import Placement, level_of_widest, reach_of
 from .plan import Plan, Run
 
 
@@ -36,6 +39,18 @@ class AdditiveStage:
         usual = np.minimum(widening, np.quantile(widening, level_of_widest(len(rows))))
         spreads = log_scale + usual, usual, widening - usual
         return cls(model, Placement(sample, plan, origin, centre, *spreads))
+
+    def trend(self) -> Trend:
+        """Return how the location goes on beyond the record."""
+        inputs, place = self.model.covariates.inputs, self.place
+        origin, limits = place.origin, place.plan.bounds
+        if origin is not None:  # all columns together go on no further than one would
+            room, most = REACH * np.ptp(place.centre), np.log(limits[1] - origin)
+            low, high = place.centre.min() - room, min(place.centre.max() + room, most)
+            limits = float(low), float(high)
+        compounds = origin is not None or place.plan.transform in ("log", "log1p")
+        reach = reach_of(inputs) if compounds else None
+        return Trend(self.model.whole[0], Window.of(inputs), origin, limits, reach)
 
     def loss(self) -> float:
         return min(self.place.losses(share).mean for share in self.place.shares())

@@ -67,17 +67,10 @@ class InputSearch:
         kinds = enumerate(self.data.schema.kinds)
         return [j for j, kind in kinds if kind == "time"]
 
-    def _tame(self, j: int) -> Mask:
-        """Tell which of the pilot's rows have a date, and no wild one."""
-        days = self._some.values[:, j]
-        (line,) = (
-            f for f in self._offered if f.column == j and type(f) is Standardised
-        )
-        return np.abs(line(days)[:, 0] - (days - line.centre) * line.slope) < 1e-6
-
     def _records(self) -> list[Record]:
         """Return each date column with what the other columns leave of y."""
-        some, rows = self._some, {j: self._tame(j) for j in self._dates}
+        some = self._some
+        rows = {j: ~np.isnan(some.values[:, j]) for j in self._dates}
         dates = [
             j for j in rows if len(np.unique(some.values[rows[j], j])) >= _LEAST_DATES
         ]

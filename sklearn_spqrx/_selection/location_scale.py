@@ -21,7 +21,7 @@ from .additive import CrossFitted, of_numbers
 from .additive_stage import AdditiveStage
 from .evidence import soft_one_standard_error_rule
 from .path import Path, Stack
-from .placement import Placement, ceiling_of, reach_of
+from .placement import Placement, ceiling_of
 
 # An error of this share of y's standard deviation is negligible, and ends the training.
 _NEGLIGIBLE = 0.002
@@ -213,7 +213,6 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
         link=link,
         ceiling=ceiling_of(sample, *placed, plan.transform),
         summary=summary,
-        reach=reach_of(every) if origin is not None or plan.transform else None,
         factor=plan.widened,
     )
     return LocationScaleFit(model, stack, own_folds, record, sample, placed)

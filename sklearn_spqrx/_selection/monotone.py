@@ -17,7 +17,7 @@ from .._additive.likelihoods import Bernoulli, StudentT
 from .._additive.regression import Posterior
 from .._additive.terms import Covariates, ModelMatrix, SignConstraint
 from .._inputs.dataset import Dataset
-from .._inputs.rows import Records, is_continuous, logs_of, standardised
+from .._inputs.rows import Records, is_continuous, logs_of, standardised, target_of
 from .._inputs.summaries import some_rows
 from .._model.additive import Predictor
 from .._model.monotone import Monotone, Ramp
@@ -25,12 +25,13 @@ from .._training.settings import Sample
 from .additive import CrossFitted, relative_weights
 from .additive_stage import fit_additive_stage
 from .bulk import Bulk
-from .monotone_axis import MonotoneAxis
+from .monotone_axis import Guide, MonotoneAxis
 from .plan import Plan, Run
 
 _CLEAR = 4.0  # standard errors, by which data contradict a constraint
 _RIPPLE = 0.2  # of its range, by which a smooth curve falls beside a sharp step (Gibbs)
 _OFF_BY_FACTOR = 1.5  # in a spread or in odds; less is no news
+_WINSORISED = 3.0  # spreads, up to which residuals count in the choice of an axis
 _LEAST_ROWS = 30  # that can contradict a constraint
 _MOST_KNOTS, _MOST_KNOTS_IN_ALL = 48, 240  # of one column, and of all
 _MAX_ODDS_ROWS = 200_000  # a rare event needs many
@@ -77,8 +78,8 @@ class Constraints:
     covariates: Covariates
     alerts: list[Warning] = field(default_factory=list)
 
-    def _axes(self, guides: list[Ramp]) -> list[MonotoneAxis]:
-        levels, by_column = self.data.schema.levels, {own.column: own for own in guides}
+    def _axes(self, guides: list[Guide]) -> list[MonotoneAxis]:
+        levels, by_column = self.data.schema.levels, {x.ramp.column: x for x in guides}
         sizes = {j: sum(x is not None for x in own) for j, own in levels.items()}
         most = int(np.clip(_MOST_KNOTS_IN_ALL / len(self.signs), 6, _MOST_KNOTS))
         return [
@@ -187,11 +188,12 @@ class Constraints:
             some, covariates, free, [given.floor] if given else floors, run
         )
         # A second fit moves the knots to where the effect rises, and so finds a step.
-        origin, axes = (
-            first.place.origin,
-            self._axes(self._ramps(axes, first.model.whole[0])),
-        )
+        origin, values = first.place.origin, self.data.values[index]
         rows = rows if origin is None else logs_of(rows, origin)
+        most = _WINSORISED * np.exp(first.place.log_spread)
+        left = np.clip(target_of(rows).nearest() - first.place.centre, -most, most)
+        ramps = self._ramps(axes, first.model.whole[0])
+        axes = self._axes([Guide(own, own.filled(values), left) for own in ramps])
         model = CrossFitted.of(
             self._with(self.covariates, axes, index), rows, some.folds
         )

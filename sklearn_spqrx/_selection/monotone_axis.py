@@ -3,27 +3,52 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from .._inputs.encoding import REACH
 from .._inputs.ties import without_noise
 from .._model.monotone import Ramp
 from ..distributions._numerics import Floats, Mask
 
-_BEYOND = np.arange(1, 9) / 8  # knots past each end, in training ranges
+_BEYOND = np.linspace(0, REACH, 17)[1:]  # knots past each end, in training ranges
 _PIECES = 4  # in which a `Ramp` follows each straight piece on the log scale
+_SKEWED = 0.5  # a smaller skewness may be that of an even column, by chance
+# The zero of a log lies below the least value, by these shares of the way to the median.
+_ZEROS = np.logspace(-3, 1, 17)
+_CLEAR_GAIN = 3.0  # in log-likelihood: about the 5% point for the two things chosen
 
 
-def _log_offset(x: Floats) -> float | None:
-    """Return what to add before a log, if that makes the values less skewed."""
-    if x.min() < 0 or x.max() <= 2 * x.min():
+def _offsets(x: Floats) -> list[float | None]:
+    """Return None, and what may be added before a log. The column's zero has no say."""
+    above = x - x.min()
+    if not above.any() or stats.skew(above / above.max()) < _SKEWED:
+        return [None]
+    return [None, *(_ZEROS * np.median(above[above > 0]) - x.min()).tolist()]
+
+
+def _least_skewed(x: Floats) -> float | None:
+    """Return the offset that spreads the values most evenly."""
+    first, *others = _offsets(x)
+    return min(others, key=lambda own: abs(stats.skew(_along(x, own))), default=first)
+
+
+def _straightest(
+    offsets: list[float | None], x: Floats, partial_residuals: Floats
+) -> float | None:
+    """Return the offset along which y is straightest, as Box and Tidwell (1962) would.
+
+    A log must do clearly better than the column itself.
+    """
+    if not (np.ptp(x) and np.ptp(partial_residuals)):
         return None
-    offset = 0.0 if x.min() else float(np.quantile(x[x > 0], 0.1))
-    is_better = abs(stats.skew(np.log(x + offset))) < abs(stats.skew(x / x.max()))
-    return offset if is_better else None
+    fits = [np.corrcoef(_along(x, own), partial_residuals)[0, 1] for own in offsets]
+    gains = -len(x) / 2 * np.log(np.maximum(1 - np.square(fits), 1e-12))
+    gains[0] += _CLEAR_GAIN
+    return offsets[gains.argmax()]
 
 
 def _along(x: Floats, offset: float | None) -> Floats:
@@ -37,12 +62,23 @@ def _is_tame(x: Floats) -> Mask:
     return (x >= low - margin) & (x <= high + margin)
 
 
+class Guide(NamedTuple):
+    """A first fit's effect of a column, and some rows' values and residuals."""
+
+    ramp: Ramp
+    x: Floats
+    residuals: Floats
+
+    def at(self, x: Floats) -> Floats:
+        return np.interp(x, self.ramp.knots, self.ramp.heights)
+
+
 @dataclass(frozen=True)
 class MonotoneAxis:
     """The knots of a ``flat`` line, whose effect rises by ``sign``.
 
-    A skewed column without negative values is seen along log(x + ``offset``), so that
-    a power of it is a straight line.
+    A skewed column may be seen along log(x + ``offset``), so that a power of it is a
+    straight line.
     """
 
     flat: Ramp
@@ -57,20 +93,23 @@ class MonotoneAxis:
         sign: int,
         n_levels: int | None,
         most_knots: int,
-        guide: Ramp | None,
+        guide: Guide | None,
     ) -> "MonotoneAxis":
         """Space the knots evenly in a mix of rank, distance and the guide's height."""
         x = Ramp(column, np.zeros(1), np.zeros(1), math.nan, n_levels).filled(values)
         x = without_noise(x[~np.isnan(x)]) if np.isfinite(x).any() else np.zeros(1)
-        offset = None if n_levels else _log_offset(x)
+        offset = None if n_levels else _least_skewed(x)
         x = x[_is_tame(_along(x, offset))]
+        if guide and offset is not None:
+            seen = np.clip(guide.x, x.min(), x.max())
+            offset = _straightest(_offsets(x), seen, guide.at(seen) + guide.residuals)
         points, counts = np.unique(x, return_counts=True)
         size = min(round(math.sqrt(len(x))), most_knots)
         if len(points) > size + 1:
             along = _along(points, offset)
             place = np.cumsum(counts) / len(x) + along / np.ptp(along) / 2
             if guide and np.ptp(
-                heights := np.interp(points, guide.knots, guide.heights)
+                heights := guide.at(points)
             ):
                 place += sign * heights / np.ptp(heights)
             even = np.linspace(place[0], place[-1], size + 1)
@@ -100,7 +139,7 @@ class MonotoneAxis:
     def ramp(self, heights: Floats) -> Ramp:
         """Return the effect with these heights at the knots, less that at the median.
 
-        It goes on at its outer half's slope, for one range.
+        It goes on at its outer half's slope, for `REACH` ranges.
         """
         heights = self.sign * np.maximum.accumulate(self.sign * heights)  # for rounding
         heights = heights - np.interp(self.typical, self.knots, heights)

@@ -110,7 +110,7 @@ def ceiling_of(
 
 
 def reach_of(inputs: Inputs) -> Window:
-    """Return how far an exponential trend goes: only past ends at which rows crowd.
+    """Return how far growth compounds: only past ends at which rows crowd.
 
     Such an end, as that of a run of years, is where the record stops. Past an end at
     which rows thin out lie oddities, which exponential growth would blow up.

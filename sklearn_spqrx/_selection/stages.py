@@ -1,14 +1,15 @@
 """The whole fit of a density, stage by stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._additive.terms import Covariates
 from .._model.choices import Choices
 from .._model.location_scale import Ceiling
+from .._model.trend import Trend
 from .._training.settings import Sample, Trained
 from ..distributions._numerics import Floats
-from .additive_stage import fit_additive_stage
+from .additive_stage import AdditiveStage, fit_additive_stage
 from .bulk import fit_bulk
 from .location_scale import LocationScaleFit, fit_networks
 from .path import Stack
@@ -23,6 +24,7 @@ class Stages:
     plan: Plan
     location_scale: LocationScaleFit | None
     density: Blended
+    trend: Trend | None
 
     @property
     def _stacks(self) -> list[Stack]:
@@ -43,15 +45,16 @@ class Stages:
     @property
     def choices(self) -> Choices:
         first, (bulk, _, tail) = self.location_scale, self.density
+        grows = bool(self.trend and self.trend.origin is not None)
         if not first:
-            return Choices(None, bulk.stack.steps, tail=tail)
+            return Choices(None, bulk.stack.steps, tail=tail, trend_on_logs=grows)
         form, link = (
             first.form if bulk.residuals.problem.placed else None,
             first.record.link,
         )
         on_logs = link.origin is not None
         return Choices(
-            form, bulk.stack.steps, on_logs, link.share, first.stack.steps, tail
+            form, bulk.stack.steps, on_logs, link.share, first.stack.steps, tail, grows
         )
 
 
@@ -68,15 +71,23 @@ def fit_stages(
     Any monotone effects have been taken out of y before. A bootstrap's resample is
     ``given`` the answers of the fit to all rows. The estimator then checks the result.
     """
-    location_scale = None
-    if plan.forms != [None]:
+
+    def fit_additive(own: Plan, on_logs: bool | None) -> AdditiveStage:
         origins = [None] if plan.origin is None else [None, plan.origin]
-        if given:
-            origins = [origins[-1 if given.on_logs else 0]]
+        if on_logs is not None:
+            origins = [origins[-1 if on_logs else 0]]
+        return fit_additive_stage(sample, covariates, own, origins, run)
+
+    location_scale, trend = None, None
+    if plan.forms != [None]:
         # 1. An additive model of the location and log-scale of y, or of its log.
-        additive = fit_additive_stage(sample, covariates, plan, origins, run)
+        additive = fit_additive(plan, given.on_logs if given else None)
         # 2. Networks for what its lines and levels leave, stacked with it.
-        location_scale = fit_networks(additive, given)
+        location_scale, trend = fit_networks(additive, given), additive.trend()
+    if "both" not in plan.forms and plan.path[0].recipe.structured:
+        # A form without a location cannot tell on which scale y has its trend.
+        free = replace(plan, forms=["both"])
+        trend = fit_additive(free, given.trend_on_logs if given else None).trend()
     # 3. A spline for the density of z, and networks for how x reshapes it.
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
     # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
@@ -85,4 +96,4 @@ def fit_stages(
         location_scale.record.ceiling if location_scale and is_placed else Ceiling()
     )
     blended = fit_tail(bulk, sample.rows, ceiling, plan, given.tail if given else None)
-    return Stages(plan, location_scale, blended)
+    return Stages(plan, location_scale, blended, trend)
