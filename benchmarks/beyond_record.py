@@ -90,7 +90,9 @@ def _warming(rng: Any, power: int, **params: Any) -> Any:
     g = np.linspace(0, 1, 90)[:, None] ** power
     y = stats.genextreme(0.2, 32 + 3 * g[:, 0]).rvs(random_state=rng)
     return [
-        np.diff(fit(rng, g - zero, y, **params)[0].predict([[1 - zero], [1.8 - zero]]))[0]
+        np.diff(fit(rng, g - zero, y, **params)[0].predict([[1 - zero], [1.8 - zero]]))[
+            0
+        ]
         for zero in (0, 0.5)
     ]
 

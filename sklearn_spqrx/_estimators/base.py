@@ -112,10 +112,11 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         sample_weight : array-like of shape (n,), optional
             Relative weights of the rows in the likelihood; 0 leaves a row out. They
             are no counts of equal rows. What X tells of them counts in scores only.
-        groups : array-like of shape (n,), optional
+        groups : array-like of shape (n,) or (n, 2), optional
             Labels of rows that belong together, such as sites or years. Validation
             never splits a group, so the model is judged on new groups. Copies of a row
-            are kept together without it.
+            are kept together without it. Two columns are crossed: the rows of one site
+            belong together, and so do those of one year.
 
         Returns
         -------

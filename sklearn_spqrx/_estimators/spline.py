@@ -173,8 +173,9 @@ class SplineRegressor(NeuralRegressor):
         origin = None if y.transform in ("log", "log1p") else y.origin
         of_y = y.bounds, origin, n_atoms, y.transform
         forms, blocks = self._forms(), encoding.time_blocks
-        if blocks and "both" in forms:  # the others have no trend, and cannot widen
-            forms = ["both"]
+        if (blocks or encoding.direct) and "both" in forms:
+            # A spline of y itself sees no direct feature, and cannot widen.
+            forms = [form for form in forms if form]
         numbers = encoding.numbers if len(path) > 1 else []
         plan = Plan(
             path, forms, knots, *of_y, blocks.widened if blocks else 1.0, numbers

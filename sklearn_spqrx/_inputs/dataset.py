@@ -12,7 +12,15 @@ from .columns import describe
 from .copies import Repeats
 from .encoding import column_features
 from .features import Feature
-from .folds import Folds, TimeBlocks, check_groups, group_alerts, renumber
+from .folds import (
+    Folds,
+    TimeBlocks,
+    check_crossed_groups,
+    group_alerts,
+    is_constant_within,
+    order_groups,
+    spans,
+)
 from .outliers import Screen, total_alerts
 from .schema import Schema, check_shape, fit_schema
 from .tables import find_column, frame_labels, take_rows
@@ -70,11 +78,13 @@ class Dataset:
         )
 
     def in_blocks(self, blocks: TimeBlocks | None) -> "Dataset":
-        """Return this with folds that hold out blocks of time, unless it has groups."""
-        if not blocks or self.folds.groups is not None:
+        """Return this with folds that hold out blocks of time, or cross them with groups."""
+        if not blocks or not (groups := blocks.of(self.values)).any():
             return self
-        if not (groups := blocks.of(self.values)).any():
-            return self
+        if self.folds.groups is not None:
+            if self.folds.crossed is not None or not spans(self.folds.groups, groups):
+                return self
+            return replace(self, folds=replace(self.folds, crossed=groups))
         if self.folds.order is None:
             return replace(
                 self, folds=Folds.draw(len(groups), groups, self.seed, "time")
@@ -86,7 +96,21 @@ class Dataset:
         folds = Folds.by_rank(
             without_noise(self.unit_y), self.folds.groups, self.folds.kind
         )
-        return replace(self, folds=folds)
+        return replace(self, folds=replace(folds, crossed=self.folds.crossed))
+
+    def shared_across_folds(self) -> list[int]:
+        """Return the numbers and dates that only the crossed groups fix, as a year is.
+
+        Held-out rows could not show that a network had learnt those groups by heart.
+        """
+        groups, crossed = self.folds.groups, self.folds.crossed
+        return [
+            j
+            for j, own in enumerate(self.values.T)
+            if groups is not None and crossed is not None
+            if j not in self.schema.levels and j != self.exposure_column
+            if is_constant_within(own, crossed) and not is_constant_within(own, groups)
+        ]
 
 
 def read_exposure(values: NDArray[Any], column: int, X: Any, rows: Any) -> Floats:
@@ -126,7 +150,7 @@ def read_dataset(
     check_shape(X, min_rows=2)
     n_rows, labels = X.shape[0], frame_labels(X) or list(range(X.shape[1]))
     target, given = read_target(y, n_rows), check_weights(sample_weight, n_rows)
-    groups = check_groups(groups, n_rows)
+    groups = check_crossed_groups(groups, n_rows)
     if len(rows := np.flatnonzero(given)) < 2:
         raise ValueError("Only 1 sample has a positive sample_weight; 2 must.")
     column = None if exposure is None else find_column(labels, exposure, "exposure")
@@ -134,7 +158,9 @@ def read_dataset(
     def read(rows: Rows) -> tuple[Schema, list[Warning], NDArray[Any], Floats | None]:
         table = X if len(rows) == n_rows else take_rows(X, rows)
         schema, alerts = fit_schema(table, categorical_features)
-        values, about_dates = without_wild_dates(schema, labels, schema.read(table), rows)
+        values, about_dates = without_wild_dates(
+            schema, labels, schema.read(table), rows
+        )
         alerts += about_dates
         if column is None:
             return schema, alerts, values, None
@@ -153,7 +179,7 @@ def read_dataset(
         alerts += about_y
     target, given = target[rows], given[rows]
     alerts += total_alerts(target.nearest(), rows)
-    groups = None if groups is None else renumber(groups[rows])
+    groups = None if groups is None else groups[rows]
     repeats, kind = Repeats(values, target), "rows" if groups is None else "groups"
     alerts += repeats.alerts(sample_weight)
     copies = repeats.copies()
@@ -167,7 +193,11 @@ def read_dataset(
         values, target = values[kept], target[kept]
         amounts = None if amounts is None else amounts[kept]
         if groups is not None:
-            groups, kind = renumber(groups[kept]), "groups"
+            groups, kind = groups[kept], "groups"
+    crossed = None
+    if groups is not None:
+        numbers = [j for j in range(values.shape[1]) if j not in schema.levels]
+        groups, crossed = order_groups(groups, values[:, numbers * (groups.ndim - 1)])
     return Dataset(
         schema,
         labels,
@@ -175,7 +205,7 @@ def read_dataset(
         target,
         weight / weight.mean(),
         given,
-        Folds.draw(len(weight), groups, seed, kind),
+        replace(Folds.draw(len(weight), groups, seed, kind), crossed=crossed),
         column,
         amounts,
         seed,

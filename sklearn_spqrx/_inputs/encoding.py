@@ -89,6 +89,12 @@ class Encoding:
         direct = [own for own in self.direct if own.column not in columns]
         return replace(self, features=seen, direct=direct)
 
+    def diverting(self, columns: Collection[int]) -> "Encoding":
+        """Return this with the features of these columns as direct ones."""
+        seen = [own for own in self.features if own.column not in columns]
+        direct = [own for own in self.features if own.column in columns]
+        return replace(self, features=seen, direct=self.direct + direct)
+
     def inputs_of(self, columns: Collection[int]) -> list[int]:
         """Return the positions of all inputs that these columns give."""
         return np.flatnonzero(np.isin(self.owners, list(columns))).tolist()
@@ -169,7 +175,9 @@ def tame_range(values: Floats, weight: Floats) -> tuple[float, float]:
 
 def _central(values: Floats, weight: Floats, levels: Any) -> Floats:
     """Return quantiles without the two extremes, which one wild value cannot move."""
-    return weighted_quantiles(np.clip(values, *np.sort(values)[[1, -2]]), weight, levels)
+    return weighted_quantiles(
+        np.clip(values, *np.sort(values)[[1, -2]]), weight, levels
+    )
 
 
 def _number(j: int, values: Floats, weight: Floats) -> Iterator[Feature]:

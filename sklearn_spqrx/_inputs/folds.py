@@ -21,8 +21,8 @@ def check_groups(groups: Any, n_rows: int) -> Rows | None:
     labels: NDArray[Any] = as_array(groups, "groups")
     if labels.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
-            f"groups must have one label for each of the {n_rows} rows; got shape "
-            f"{labels.shape}."
+            f"groups must have one label for each of the {n_rows} rows, or two for "
+            f"crossed groups; got shape {labels.shape}."
         )
     levels, codes = factorize(labels.ravel())
     if levels[-1] is None:
@@ -31,6 +31,42 @@ def check_groups(groups: Any, n_rows: int) -> Rows | None:
             "a label of its own."
         )
     return codes
+
+
+def check_crossed_groups(groups: Any, n_rows: int) -> Rows | None:
+    """Return a number for each row's group; shape (n, 2) for two columns of labels."""
+    if groups is None or (labels := as_array(groups, "groups")).shape != (n_rows, 2):
+        return check_groups(groups, n_rows)
+    return np.array([check_groups(column, n_rows) for column in labels.T]).T
+
+
+def cells(first: Rows, second: Rows) -> Rows:
+    """Return a number for each pair of labels that occurs."""
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def is_constant_within(values: NDArray[Any], groups: Rows) -> bool:
+    """Tell whether the rows of each group have one value, or all have a gap."""
+    one = np.zeros(groups.max() + 1, values.dtype)
+    one[groups] = values
+    return bool(np.array_equal(one[groups], values, equal_nan=True))
+
+
+def order_groups(groups: Rows, numbers: NDArray[Any]) -> tuple[Rows, Rows | None]:
+    """Return the groups that folds hold out, and any that cross them.
+
+    A row has one fold, so it can be new in one way only. Held out are the groups that
+    fix more of the columns of ``numbers``. Of nested groups, the larger are enough.
+    """
+    first, *others = (renumber(own) for own in groups.reshape(len(groups), -1).T)
+    if not others or is_constant_within(first, second := others[0]):
+        return first, None
+    if is_constant_within(second, first):
+        return second, None
+    fixed = [
+        sum(is_constant_within(x, own) for x in numbers.T) for own in (first, second)
+    ]
+    return (first, second) if fixed[0] >= fixed[1] else (second, first)
 
 
 def renumber(groups: Rows) -> Rows:
@@ -115,13 +151,19 @@ class TimeBlocks:
         return np.unique(blocks, return_inverse=True)[1]
 
 
+def spans(groups: Rows, blocks: Rows) -> bool:
+    """Tell whether groups run through most blocks of time, as stations do."""
+    n_groups, n_blocks = len(np.unique(groups)), len(np.unique(blocks))
+    return bool(n_blocks > 1 and cells(groups, blocks).max() >= n_groups * n_blocks / 2)
+
+
 @dataclass(frozen=True)
 class Folds:
     """Each row's fold, and its group if rows depend on each other.
 
     ``kind`` says what is held out together: "rows", "copies", "groups" or "time". The
     folds are blocks of an ``order`` of the rows or groups; without one they are those
-    that networks draw from the fit's seed.
+    that networks draw from the fit's seed. ``crossed`` groups run through all folds.
     """
 
     numbers: Rows
@@ -129,6 +171,7 @@ class Folds:
     count: int
     kind: str
     order: Rows | None = None
+    crossed: Rows | None = None
 
     @classmethod
     def _dealt(cls, blank: "Folds", rng: Any = None) -> "Folds":
@@ -174,8 +217,15 @@ class Folds:
         return validation_splits(order, self.groups, n_splits, fraction)
 
     def __getitem__(self, rows: Any) -> "Folds":
-        groups = None if self.groups is None else self.groups[rows]
-        return Folds(self.numbers[rows], groups, self.count, self.kind)
+        groups, crossed = (
+            None if own is None else own[rows] for own in (self.groups, self.crossed)
+        )
+        return Folds(self.numbers[rows], groups, self.count, self.kind, None, crossed)
+
+    @property
+    def groupings(self) -> list[Rows]:
+        """The groups and the crossed groups, as far as there are any."""
+        return [own for own in (self.groups, self.crossed) if own is not None]
 
     def redrawn(self, seed: int) -> "Folds":
         """Return the blocks that networks hold out if they see only these rows."""
@@ -184,13 +234,18 @@ class Folds:
         return Folds.draw(len(self.numbers), groups, seed)
 
     def mean_and_error(self, values: Floats, weight: Floats) -> tuple[float, float]:
-        """Return the mean of the rows' values, and its standard error by group."""
+        """Return the mean of the rows' values, and its standard error by group.
+
+        For crossed groups that is Cameron, Gelbach and Miller's (2011) two-way error.
+        """
         weight = weight / weight.sum()
         mean = float(weight @ values)
         terms = weight * (values - mean)
-        if self.groups is not None:
-            terms = np.bincount(self.groups, terms)
-        return mean, float(np.sqrt(terms @ terms))
+        variances = [np.sum(np.bincount(own, terms) ** 2) for own in self.groupings]
+        if self.crossed is not None:
+            twice = np.sum(np.bincount(cells(*self.groupings), terms) ** 2)
+            variances.append(sum(variances) - twice)
+        return mean, float(np.sqrt(max(variances, default=terms @ terms)))
 
     def effective_rows(self, values: Floats, weight: Floats) -> float:
         """Return how many independent rows would tell as much about these values.
@@ -200,7 +255,8 @@ class Folds:
         n = effective_rows(weight)
         if self.groups is None:
             return n
-        n_groups = effective_rows(np.bincount(self.groups, weight).astype(float))
+        totals = (np.bincount(own, weight).astype(float) for own in self.groupings)
+        n_groups = min(map(effective_rows, totals))
         mean, error = self.mean_and_error(values, weight)
         if not (np.ptp(values) and error):  # nothing shows how far they agree
             return n_groups

@@ -43,27 +43,30 @@ def covariates_of(
     A number gets a line and a curve, a cycle its harmonics, and a category a random
     effect. The date of a series gets no curve, which would follow its weather.
     """
-    blocks = encoding.time_blocks
-    heavy = {own.column for own in encoding.features if type(own) is Scores}
+    blocks, location_only = encoding.time_blocks, list[int]()
+    heavy = {
+        own.column for own in encoding.features + encoding.direct if type(own) is Scores
+    }
     lines, curves, surfaces, start = list[int](), list[int](), list[int](), 0
-    for feature, width in zip(encoding.features, encoding.widths, strict=True):
+    for feature in encoding.features + encoding.direct:
+        width, is_direct = feature(np.zeros(1)).shape[1], start >= len(encoding.owners)
         own, kind = range(start, start := start + width), type(feature)
         is_flag = kind is Gap or (kind is Indicators and feature.column in hidden)
         if is_flag or kind in (Standardised, Scores, Rank, Cycle):
             lines += own
-        if blocks and feature.column == blocks.column:
+        if is_direct and encoding.schema.kinds[feature.column] == "time":
+            location_only += own
+        elif blocks and feature.column == blocks.column:
             continue
-        if kind in (Scores, Rank) or (
+        elif kind in (Scores, Rank) or (
             kind is Standardised and feature.column not in heavy
         ):
             curves += own
-            surfaces += own
+            surfaces += [] if is_direct else own
         elif kind is Indicators:
             surfaces += own[: 1 if width == 2 else None]
-    direct = encoding.direct_inputs(values)
-    lines += (of_direct := range(start, start + direct.shape[1]))
-    if direct.shape[1]:
-        inputs = np.hstack([inputs, direct], dtype=np.float32)
+    if encoding.direct:
+        inputs = np.hstack([inputs, encoding.direct_inputs(values)], dtype=np.float32)
 
     categories = [
         Category(j, values[:, j].astype(np.intp), len(levels))
@@ -71,7 +74,7 @@ def covariates_of(
         if j not in hidden
     ]
     categories = [own for own in categories if _has_replicates(own.codes)]
-    if (groups := folds.groups) is not None and _has_replicates(groups):
+    for groups in filter(_has_replicates, folds.groupings):
         # A category that names the groups has their effects already.
         n_groups = len(np.unique(groups))
         if not any(
@@ -83,7 +86,7 @@ def covariates_of(
         ):
             categories.append(Category(None, groups, int(groups.max()) + 1))
     return Covariates(
-        inputs, encoding.owners, lines, curves, surfaces, categories, {}, of_direct
+        inputs, encoding.owners, lines, curves, surfaces, categories, {}, location_only
     )
 
 

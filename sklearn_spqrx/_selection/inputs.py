@@ -8,9 +8,9 @@ import numpy as np
 
 from .._inputs.dataset import Dataset
 from .._inputs.encoding import Encoded, Encoding, flags_or_effects
-from .._inputs.features import Feature, Standardised
+from .._inputs.features import Feature
 from .._inputs.summaries import some_rows
-from ..distributions._numerics import Mask
+from ..distributions._numerics import Rows
 from . import pilot
 from .dates import Record
 from .sites import site_alerts
@@ -18,6 +18,8 @@ from .sites import site_alerts
 _MAX_ROWS = 20_000  # of the pilot fits that look for series and sites
 _LEAST_DATES = 20
 _MOST_INPUTS = 64  # whose effect may change with the date
+_MOST_PANELS = 3  # categories in whose levels a memory is sought, from the finest
+_ROWS_PER_UNIT = 4  # fewer show no memory about their own mean
 
 
 def encode(data: Dataset, plain: Encoding, hidden: Any = ()) -> Encoded:
@@ -36,6 +38,15 @@ def _too_short(name: Any) -> Warning:
         "a trend or a season from weather, so predictions do not follow that change. "
         f"If it is a season, pass periodic_features={{{name!r}: 365.25}}. To follow it "
         "within the record, give the date as a number of days."
+    )
+
+
+def _learnt_by_heart(name: Any) -> Warning:
+    return UserWarning(
+        f"Column {name!r} is fixed by crossed groups that the folds do not hold out, so "
+        "the networks may learn those groups by heart. It stays out of the networks only "
+        "in SPQR and SPQRx with location_scale 'auto' or 'both', without point masses, "
+        "and outside tail_features. Check the predictions along it, or drop it."
     )
 
 
@@ -67,6 +78,16 @@ class InputSearch:
         kinds = enumerate(self.data.schema.kinds)
         return [j for j, kind in kinds if kind == "time"]
 
+    def _units(self) -> list[Rows]:
+        """Return the pilot's rows' levels in the categories that may make a panel."""
+        values = self._some.values
+        found = [
+            np.unique(values[:, j], return_inverse=True)[1]
+            for j in self.data.schema.levels
+        ]
+        found = [own for own in found if 0 < own.max() < len(own) / _ROWS_PER_UNIT]
+        return sorted(found, key=lambda own: -own.max())[:_MOST_PANELS]
+
     def _records(self) -> list[Record]:
         """Return each date column with what the other columns leave of y."""
         some = self._some
@@ -83,9 +104,10 @@ class InputSearch:
             inputs = Encoding(some.schema, others).inputs(some.values)[:, :_MOST_INPUTS]
         return [
             Record(
-                *(j, some.values[rows[j], j], residuals[rows[j]], some.weight[rows[j]]),
+                *(j, some.values[rows[j], j], residuals[rows[j]]),
                 [feature for feature in self._offered if feature.column == j],
-                *(inputs[rows[j]], self.periods.get(j)),
+                *(inputs[rows[j]], [own[rows[j]] for own in self._units()]),
+                self.periods.get(j),
             )
             for j in dates
         ]
@@ -113,15 +135,22 @@ class InputSearch:
 
     def _finish(self, plain: Encoding) -> tuple[Dataset, Encoded]:
         data = self.data.in_blocks(plain.time_blocks)
+        if self.has_trend:
+            plain = plain.diverting(set(data.shared_across_folds()) - self.shown)
         encoded = encode(data, plain.hiding(self.constrained), self.constrained)
         return data, pilot.with_waves(encoded, data, self.constrained)
 
     def choose(self) -> tuple[Dataset, Encoded, list[Warning]]:
         """Return the data with their final folds, their encoding, and warnings."""
         plain, alerts = self._by_evidence()
-        if self.data.folds.groups is None:
-            alerts += site_alerts(self._some, self._offered)
-        return *self._finish(plain), alerts
+        alerts += site_alerts(self._some.in_blocks(plain.time_blocks), self._offered)
+        data, encoded = self._finish(plain)
+        seen = [
+            j for j in self.data.shared_across_folds() if j in encoded.encoding.owners
+        ]
+        if seen := [j for j in seen if j not in self.constrained]:
+            alerts.append(_learnt_by_heart(self.data.labels[seen[0]]))
+        return data, encoded, alerts
 
     def repeat(self, earlier: Encoding) -> tuple[Dataset, Encoded]:
         """The same for a resample, whose dates are read as the ``earlier`` fit's."""

@@ -108,9 +108,7 @@ class MonotoneAxis:
         if len(points) > size + 1:
             along = _along(points, offset)
             place = np.cumsum(counts) / len(x) + along / np.ptp(along) / 2
-            if guide and np.ptp(
-                heights := guide.at(points)
-            ):
+            if guide and np.ptp(heights := guide.at(points)):
                 place += sign * heights / np.ptp(heights)
             even = np.linspace(place[0], place[-1], size + 1)
             points = points[np.unique(np.searchsorted(place[:-1], even))]

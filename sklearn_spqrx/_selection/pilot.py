@@ -42,7 +42,12 @@ def fit_ranks(
 
 
 def residuals(data: Dataset, features: list[Feature], folds: Folds) -> Floats:
-    """Return normal scores of what these features leave of y, out of fold."""
+    """Return normal scores of what these features leave of y, out of fold.
+
+    Weights say how much a row counts, and not how precise it is. They have no part in
+    how rows depend on each other.
+    """
+    data = replace(data, weight=np.ones(len(data.weight)))
     scores = normal_scores(data.unit_y)
     if not features:
         return scores
@@ -91,6 +96,8 @@ def with_waves(encoded: Encoded, data: Dataset, hidden: Any) -> Encoded:
     covariates = covariates_of(
         encoded.encoding, some.values, encoded.inputs[rows], some.folds, hidden
     )
+    seen = [j for j in covariates.curves if j < len(owners)]
+    covariates = replace(covariates, curves=seen)
     for j in owners[covariates.curves].tolist():
         values = some.values[:, j].astype(float)
         if j not in data.schema.levels and not np.isnan(values).all():

@@ -21,7 +21,7 @@ from .._inputs.checks import (
     check_seed,
     check_weights,
 )
-from .._inputs.folds import check_groups
+from .._inputs.folds import check_crossed_groups
 from .._inputs.tables import as_table
 from .._inputs.target import read_target
 from .._inputs.vectors import check_row_order
@@ -119,7 +119,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
     ) -> "BootstrapRegressor":
         """Fit to all rows, then to each resample of the rows with positive weight.
 
-        With ``groups``, whole groups are resampled. They also reach the estimator's
+        With ``groups``, whole groups are resampled; with two columns, as of sites and
+        years, those of each column on their own. They also reach the estimator's
         validation splits, and the splitter of a search. Without them, a row is
         resampled with its copies, and a series in blocks of time.
         """
@@ -130,7 +131,10 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         of_full, seeds = rng.spawn(1)[0], rng.integers(2**63, size=n_resamples).tolist()
         check_row_order(X=X, y=y, sample_weight=sample_weight, groups=groups)
         X, full = as_table(X), seeded(self.estimator, of_full, keep_given=True)
-        target, groups = read_target(y, X.shape[0]), check_groups(groups, X.shape[0])
+        target, groups = (
+            read_target(y, X.shape[0]),
+            check_crossed_groups(groups, X.shape[0]),
+        )
         y = target.low if target.is_plain else np.asarray(y)
         weight = None if sample_weight is None else check_weights(sample_weight, len(y))
         metadata = {"sample_weight": weight, "groups": groups}

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from .._estimators.base import NeuralRegressor, Refit
 from .._inputs.copies import Repeats
+from .._inputs.folds import is_constant_within, spans
 from .._inputs.tables import as_table, take_rows
 from .._inputs.target import Target
 from .._inputs.weights import stabilised
@@ -40,6 +41,7 @@ class Units(NamedTuple):
     copies: Rows
     drawn: Rows
     weight: Floats
+    is_series: bool = False  # so that blocks of time are drawn
 
 
 def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
@@ -72,7 +74,7 @@ def find_units(model: Any, X: Any, target: Target, weight: Floats | None) -> Uni
     blocks = encoding.time_blocks
     drawn[rows] = blocks.of(values) if blocks else copies[rows]
     counted[rows] = stabilised(weight[rows], values, found)
-    return Units(copies, drawn, counted)
+    return Units(copies, drawn, counted, bool(blocks))
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,18 @@ class Resampler:
         return np.flatnonzero(self.units.weight)
 
     @cached_property
-    def _drawn(self) -> Rows:
-        together = self.units.drawn if self.groups is None else self.groups
-        return np.unique(together[self._active], return_inverse=True)[1]
+    def _drawn(self) -> list[Rows]:
+        """Each row's unit of resampling, in one way or in two crossed ways."""
+        given = self.units.drawn if self.groups is None else self.groups
+        ways = [*given.reshape(len(given), -1).T, self.units.drawn]
+        first, second, *_ = (
+            np.unique(own[self._active], return_inverse=True)[1] for own in ways
+        )
+        if given.ndim == 1 and not (self.units.is_series and spans(first, second)):
+            return [first]
+        if is_constant_within(first, second):
+            return [first]
+        return [second] if is_constant_within(second, first) else [first, second]
 
     @cached_property
     def _n_distinct(self) -> int:
@@ -145,10 +156,13 @@ class Resampler:
         """Fit a copy of the model to rows, groups or runs, drawn with replacement.
 
         A row that is drawn k times enters once, with k times its weight, so that its
-        copies cannot fall on both sides of a validation split.
+        copies cannot fall on both sides of a validation split. Crossed groups are drawn
+        on their own, and their counts multiply: Owen's (2007) pigeonhole bootstrap.
         """
-        size = self._drawn.max() + 1
-        counts = np.bincount(rng.integers(size, size=size), minlength=size)[self._drawn]
+        counts = np.ones(len(self._active), int)
+        for units in self._drawn:
+            size = units.max() + 1
+            counts *= np.bincount(rng.integers(size, size=size), minlength=size)[units]
         rows, counts = self._active[counts > 0], counts[counts > 0]
 
         estimator = seeded(self.final, rng, False)
