@@ -52,7 +52,7 @@ def fit(rng: Any, X: Any, y: Any, **arguments: Any) -> tuple[Any, str]:
     return model, " ".join(str(own.message) for own in caught)
 
 
-def _coverage(model: Any, X: Any, y: Any) -> float:
+def coverage(model: Any, X: Any, y: Any) -> float:
     low, high = model.predict(X, [0.05, 0.95]).T
     return float(np.mean((low < y) & (y < high)))
 
@@ -144,7 +144,7 @@ def shops(rng: Any) -> Any:
     X = pd.DataFrame({"shop": pd.Categorical(shop)})
     X["date"] = pd.date_range("2015", periods=60, freq="MS")[month]
     model, _ = fit(rng, X[:1920], y[:1920])
-    return [_coverage(model, X[1920:], y[1920:]), model.validation_.held_out == "time"]
+    return [coverage(model, X[1920:], y[1920:]), model.validation_.held_out == "time"]
 
 
 @case((0.83, 0.96), (1, 1))
@@ -195,7 +195,7 @@ def wild_date(rng: Any) -> Any:
     y = np.arange(1825) / 200 + rng.normal(size=1825)
     X.loc[700, "date"] = pd.Timestamp("1970")
     model, said = fit(rng, X[:1460], y[:1460])
-    return [_coverage(model, X[1460:], y[1460:]), "row 700" in said]
+    return [coverage(model, X[1460:], y[1460:]), "row 700" in said]
 
 
 def measure(name: str, seed: int) -> list[float]:

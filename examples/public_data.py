@@ -94,6 +94,18 @@ FILES = {
         _MOTOR,
         "b83844e069893e3e9e96e4617a50da4537d674bd03b2a53d77696ce859e49401",
     ),
+    "climate/TXMax_Dijon.rda": (
+        "IRSN/NSGEV/cea51b1f87442ac11dd09e92f165d5d77bf85466/data",
+        "beb03969b7b53bee371684e51a51198878c3506db8b2bc9092032d47d7731144",
+    ),
+    "climate/gmst.dat": (
+        "WorldWeatherAttribution/rwwa_mwe/c2c482ae4d40400889cb3e3c4326ddb036e57eb6/ts",
+        "fe758c9c12b6aa90e1f0c7e97331307e7f37b6fd89d2c85bb079abe1575cea4c",
+    ),
+    "climate/rainfall.RData": (
+        "cran/SpatialExtremes/9df4b8e6d8eb7042621d46fba6125dbf4f35787b/data",
+        "902d58438ac98839c59e4131dc6f470983f70fe78f550c63966f804a9a75e334",
+    ),
 }
 # The folder, the number of splits, and the SHA-256 of the data and splits in a row.
 UCI = {
@@ -162,12 +174,14 @@ def _fetch(origin, folder, names, checksum):
 
 
 def read(name, data_home=None):
-    """Return a CSV file as a frame, or an R file as a dict of its objects."""
+    """Return a CSV file as a frame, a .dat file as an array, or an R file as a dict of its objects."""
     origin, checksum = FILES[name]
     path = _home(data_home) / name
     _fetch(origin, path.parent, [path.name], checksum)
     if path.suffix == ".csv":
         return pd.read_csv(path)
+    if path.suffix == ".dat":
+        return np.loadtxt(path)
     # rdata warns about R classes that it has no constructor for.
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     plain = ["Date", "sfg", "sfc", "bbox", "crs", "XY", "POLYGON", "MULTIPOLYGON"]
@@ -223,6 +237,25 @@ def floods(data_home=None):
     gauges = read("floods/PeakFlowData.rda", data_home)["PeakFlowData"]
     gauges = gauges.set_axis(gauges.index.astype(int)).rename(columns=str)
     return maxima.astype({"id": int}), gauges.replace(-9999, np.nan)
+
+
+def dijon(data_home=None):
+    """Return each year's hottest day at Dijon, and the smoothed global temperature.
+
+    Both are in °C and indexed by the year; the second is GISTEMP's, over 1951 to 1980.
+    """
+    frame = read("climate/TXMax_Dijon.rda", data_home)["TXMax_Dijon"].dropna()
+    years, warming = read("climate/gmst.dat", data_home).T
+    heat = pd.Series(frame.TXMax.to_numpy(float), frame.Year.to_numpy(int))
+    return heat, pd.Series(warming, years.astype(int))
+
+
+def swiss_rain(data_home=None):
+    """Return the wettest summer day, in mm, of 79 Swiss stations in 1962 to 2008."""
+    found = read("climate/rainfall.RData", data_home)
+    year, station = np.indices(found["rain"].shape).reshape(2, -1)
+    frame = pd.DataFrame(np.asarray(found["coord"])[station], columns=["x", "y", "altitude"])
+    return frame.assign(station=station, year=1962 + year, rain=np.ravel(found["rain"]))
 
 
 def motor(data_home=None):

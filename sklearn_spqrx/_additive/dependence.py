@@ -22,7 +22,7 @@ _RATIOS = np.logspace(-2, 7 / 3, 14)  # of the variance of u to that of e
 _N_MEMORIES = 13
 _LEAST_MEMORIES = 5  # in a record; a slower change is a bend, and no weather
 _MOST_DATES = 3000  # more are merged with their neighbours, which bounds the cost
-_STRONG_EVIDENCE = 3.0  # a log Bayes factor, on the scale of Kass and Raftery (1995)
+_CLEAR = 2.0  # a log Bayes factor that under 1% of independent records reach
 _ROUNDING = 1e-9  # of a sum of squares; it keeps collinear columns positive definite
 
 
@@ -81,8 +81,11 @@ class Dependence(NamedTuple):
     mean_variance: float  # that of the mean of a cluster or series, over a row's
 
     def is_clear(self, least_correlation: float, rival: float = 0.0) -> bool:
-        """Tell whether the effect matters, and beats a ``rival`` log Bayes factor."""
-        is_shown = self.log_bayes_factor > rival + _STRONG_EVIDENCE
+        """Tell whether the effect matters, and clearly beats independent rows.
+
+        A ``rival`` explanation, with this log Bayes factor, must beat it as clearly.
+        """
+        is_shown = self.log_bayes_factor > max(_CLEAR, rival - _CLEAR)
         return bool(is_shown and self.correlation > least_correlation)
 
 
