@@ -1,4 +1,4 @@
-"""Projections from short records, panels' coming year, and false alarms of dependence."""
+"""Projections from short records, the coming year of panels, and false alarms."""
 
 import argparse
 from typing import Any
@@ -38,7 +38,9 @@ def measure_change(form: str, seed: int, resamples: int) -> dict[str, Any]:
     }
     if resamples:
         boot = BootstrapRegressor(model, n_resamples=resamples, random_state=seed)
-        found["our ends"] = boot.fit(g[:, None], y).confidence_interval(ENDS, _change, 0.9)
+        found["our ends"] = boot.fit(g[:, None], y).confidence_interval(
+            ENDS, _change, 0.9
+        )
         theirs = gev_regression.resamples(g, y, resamples, scales)
         changes = [_change(own(ENDS)) for own in theirs]
         found["their ends"] = np.quantile(changes, [0.05, 0.95], 0, method="hazen")
@@ -108,7 +110,9 @@ def projections(options: argparse.Namespace) -> None:
     )
 
     cases = [(seed,) for seed in harness.seeds(options, 40, 2)]
-    panels = np.array([*harness.run_cases("panels", measure_panel, cases, options).values()])
+    panels = np.array(
+        [*harness.run_cases("panels", measure_panel, cases, options).values()]
+    )
     harness.print_table(
         ["Panels", "Coverage of the coming year"],
         [

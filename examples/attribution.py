@@ -24,7 +24,7 @@ PERIODS = np.geomspace(1.1, 1000, 60)
 
 
 def attribute(dist, event):
-    """Return the probability ratio and the change in intensity, for today and the past."""
+    """Return the probability ratio and the change in intensity of an event."""
     today, past = dist.sf(event)
     with np.errstate(divide="ignore", invalid="ignore"):  # a bounded tail may end below
         return np.array([today / past, event - dist.isf(today)[1]])
@@ -76,7 +76,10 @@ def draw(boot, gev, warming, heat, climates, path):
     def levels(dist):
         return dist.isf(1 / PERIODS[:, None]).T
 
-    ours, theirs = levels(boot.predict_distribution(climates)), levels(gev(climates[:, 0]))
+    ours, theirs = (
+        levels(boot.predict_distribution(climates)),
+        levels(gev(climates[:, 0])),
+    )
     low, high = boot.confidence_interval(climates, levels)
     for i, (name, colour) in enumerate([(TODAY, "C3"), (f"{COOLER} °C cooler", "C0")]):
         right.fill_between(PERIODS, low[i], high[i], color=colour, alpha=0.15, lw=0)
@@ -120,7 +123,9 @@ def main():
         model: ["{:.1f} ({:.1f}, {:.1f})".format(*row) for row in rows]
         for model, rows in found.items()
     }
-    print(f"{event} °C in {TODAY} and in a world {COOLER} °C cooler, with 95% intervals:")
+    print(
+        f"{event} °C in {TODAY} and in a world {COOLER} °C cooler, with 95% intervals:"
+    )
     print(pd.DataFrame(table, names).to_string())
     if options.figure:
         draw(boot, gev, world[heat.index], heat, climates, options.figure)

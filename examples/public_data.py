@@ -174,7 +174,7 @@ def _fetch(origin, folder, names, checksum):
 
 
 def read(name, data_home=None):
-    """Return a CSV file as a frame, a .dat file as an array, or an R file as a dict of its objects."""
+    """Return a CSV file as a frame, a .dat file as an array, an R file as a dict."""
     origin, checksum = FILES[name]
     path = _home(data_home) / name
     _fetch(origin, path.parent, [path.name], checksum)
@@ -254,7 +254,9 @@ def swiss_rain(data_home=None):
     """Return the wettest summer day, in mm, of 79 Swiss stations in 1962 to 2008."""
     found = read("climate/rainfall.RData", data_home)
     year, station = np.indices(found["rain"].shape).reshape(2, -1)
-    frame = pd.DataFrame(np.asarray(found["coord"])[station], columns=["x", "y", "altitude"])
+    frame = pd.DataFrame(
+        np.asarray(found["coord"])[station], columns=["x", "y", "altitude"]
+    )
     return frame.assign(station=station, year=1962 + year, rain=np.ravel(found["rain"]))
 
 

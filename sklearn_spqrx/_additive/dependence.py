@@ -1,7 +1,7 @@
 """A random effect that rows share: in a cluster, on a date, or near each other in time.
 
 The model is a linear mixed one, r = X b + u[level] + e. Successive levels of u have the
-correlation exp(-gap / memory), as an autoregression in continuous time has, and clusters
+correlation exp(-gap / memory), as in an autoregression in continuous time, and clusters
 are the case of infinite gaps. The precision of u is then tridiagonal, so the restricted
 likelihood (Patterson and Thompson 1971) costs time in proportion to the levels.
 
@@ -114,7 +114,7 @@ class MixedModel:
         responses: Floats,
         counts: Floats | None = None,
     ) -> "MixedModel":
-        """Apply Woodbury's identity. A row may be the mean of some ``counts`` of rows."""
+        """Apply Woodbury's identity. Each row may be a mean of ``counts`` rows."""
         (n, p), codes = columns.shape, effect.codes
         roots = np.ones(n) if counts is None else np.sqrt(counts / counts.mean())
         both = np.hstack([columns, responses]) * roots[:, None]

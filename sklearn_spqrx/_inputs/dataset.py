@@ -78,7 +78,7 @@ class Dataset:
         )
 
     def in_blocks(self, blocks: TimeBlocks | None) -> "Dataset":
-        """Return this with folds that hold out blocks of time, or cross them with groups."""
+        """Return this with folds of blocks of time, crossed with any groups."""
         if not blocks or not (groups := blocks.of(self.values)).any():
             return self
         if self.folds.groups is not None:

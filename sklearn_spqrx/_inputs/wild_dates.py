@@ -15,7 +15,7 @@ _LEAST_DATES = 20  # distinct ones; fewer make no record from which one could st
 def without_wild_dates(
     schema: Schema, labels: list[Any], values: NDArray[Any], rows: Rows
 ) -> tuple[NDArray[Any], list[Warning]]:
-    """Turn wild dates into gaps, and name them by their ``rows`` in the user's table."""
+    """Turn wild dates into gaps, and name them by the user's ``rows``."""
     alerts = list[Warning]()
     for j in np.flatnonzero(np.array(schema.kinds) == "time"):
         days = values[:, j].astype(float)
@@ -28,8 +28,8 @@ def without_wild_dates(
         values[wild, j] = np.nan
         date, *ends = np.floor([days[wild[0]], first, last]).astype("datetime64[D]")
         message = (
-            f"Column {labels[j]!r} has {len(wild):,} date(s) far from the others, which "
-            f"run from {ends[0]} to {ends[1]}; the first is {date} in row "
+            f"Column {labels[j]!r} has {len(wild):,} date(s) far from the others, "
+            f"which run from {ends[0]} to {ends[1]}; the first is {date} in row "
             f"{rows[wild[0]]}. They count as missing. Correct them, or make them gaps."
         )
         alerts.append(UserWarning(message))

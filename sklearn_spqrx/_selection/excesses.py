@@ -109,7 +109,7 @@ class Excesses:
         return found[self.found.of_row] - possible[self.possible.of_row]
 
     def share_above(self, excess: float, xi: float, scale: float) -> float:
-        """Return the share of such rows that a GP would have recorded above an excess."""
+        """Return the share of such rows that a GP would record above an excess."""
         ends = self.nodes[[self.possible.first, self.possible.last]]
         start, stop = hazard_of(ends, np.array(xi), np.array(scale))
         at = np.clip(
@@ -156,7 +156,8 @@ def _vertex(before: Floats, at: Floats, after: Floats) -> tuple[Floats, Floats]:
         slope, bend = (after - before) / 2, np.maximum(2 * at - before - after, 1e-12)
         shift = np.clip(slope / bend, -1, 1)
         top = at + shift * (slope - bend * shift / 2)
-    return np.where(np.isfinite(top), [shift, top], [np.zeros_like(at), at])
+    is_found = np.isfinite(top)
+    return np.where(is_found, shift, 0.0), np.where(is_found, top, at)
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,8 @@ class Profile:
     def of(cls, excesses: Excesses, prior: Prior) -> "Profile":
         low, high = prior.range[0], min(prior.range[1], _HIGHEST_XI)
         # The first grid is close where xi mostly lies.
-        xi = np.sinh(np.linspace(*np.arcsinh([2 * low, 2 * high]), _N_SHAPES)) / 2
+        first, last = np.arcsinh([2 * low, 2 * high])
+        xi = np.sinh(np.linspace(first, last, _N_SHAPES)) / 2
         xi = np.unique(np.clip(xi, *prior.range))
         fits = excesses.profile(xi)[1] + prior.log_density(xi)
         kept = np.flatnonzero(fits >= fits.max() - _NEGLIGIBLE)
@@ -182,9 +184,9 @@ class Profile:
     def mode(self, prior: Prior) -> tuple[float, float]:
         """Return the xi and the scale of the highest posterior density."""
         fits = self.log_likelihood + prior.log_density(self.xi)
-        best = place = int(fits.argmax())
+        place = float(best := int(fits.argmax()))
         if 0 < best < len(fits) - 1:
-            place = best + _vertex(*fits[best - 1 : best + 2])[0]
+            place += float(_vertex(*fits[best - 1 : best + 2])[0])
         places = np.arange(len(fits))
         xi, scale = (np.interp(place, places, own) for own in (self.xi, self.scale))
         return float(xi), float(scale)

@@ -43,10 +43,10 @@ def _too_short(name: Any) -> Warning:
 
 def _learnt_by_heart(name: Any) -> Warning:
     return UserWarning(
-        f"Column {name!r} is fixed by crossed groups that the folds do not hold out, so "
-        "the networks may learn those groups by heart. It stays out of the networks only "
-        "in SPQR and SPQRx with location_scale 'auto' or 'both', without point masses, "
-        "and outside tail_features. Check the predictions along it, or drop it."
+        f"Column {name!r} is fixed by crossed groups that the folds do not hold out, "
+        "so the networks may learn those groups by heart. It stays out of the networks "
+        "only in SPQR and SPQRx with location_scale 'auto' or 'both', without point "
+        "masses, and outside tail_features. Check the predictions along it, or drop it."
     )
 
 

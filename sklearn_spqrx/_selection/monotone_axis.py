@@ -17,7 +17,7 @@ from ..distributions._numerics import Floats, Mask
 _BEYOND = np.linspace(0, REACH, 17)[1:]  # knots past each end, in training ranges
 _PIECES = 4  # in which a `Ramp` follows each straight piece on the log scale
 _SKEWED = 0.5  # a smaller skewness may be that of an even column, by chance
-# The zero of a log lies below the least value, by these shares of the way to the median.
+# A log's zero lies below the least value, by these shares of the way to the median.
 _ZEROS = np.logspace(-3, 1, 17)
 _CLEAR_GAIN = 3.0  # in log-likelihood: about the 5% point for the two things chosen
 

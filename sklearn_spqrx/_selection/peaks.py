@@ -49,9 +49,9 @@ class Peaks:
         """Return the rows that may exceed it. Where a group agrees, it counts less."""
         weight = self.weight * self.exceeding(threshold, chance)
         rows = np.flatnonzero(weight)
-        ends = [np.maximum(own[rows] - threshold, 0.0) for own in self.values]
+        ends = Ends(*(np.maximum(own[rows] - threshold, 0.0) for own in self.values))
         weight = weight[rows]
-        ranks = np.argsort(np.argsort(ends[0])).astype(float)
+        ranks = np.argsort(np.argsort(ends.low)).astype(float)
         count = self.folds[rows].effective_rows(ranks, weight)
         return rows, Excesses.of(*ends, weight * (count / weight.sum()))
 

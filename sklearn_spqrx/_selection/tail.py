@@ -119,11 +119,12 @@ class Tails:
             needs.append(np.max(slopes[-1] * np.sqrt(room / (room + b - a + 1e-300))))
         return float(max(*needs, np.quantile(np.hstack(slopes), 1 - _CAPPED_ROWS)))
 
-    def _tilts(self, bulks: SplineDistribution, ends: Floats, side: int) -> Floats:
+    def _tilts(self, ends: Floats, side: int) -> Floats:
         """Return each basis function's mass beyond a, and beyond b."""
         residuals, index = self.held_out.bulk.residuals, self.held_out.typical
         z = ((-ends if side else ends) - residuals.loc[index]) / residuals.scale[index]
-        each = SplineDistribution(bulks.knots, np.eye(len(bulks.knots) + 1))
+        knots = residuals.family(self.held_out.plan, None).knots
+        each = SplineDistribution(knots, np.eye(len(knots) + 1))
         above = each.sf(z.reshape(-1, 1)).reshape(*z.shape, -1).mean(axis=1)
         return 1 - above if side else above
 
@@ -147,10 +148,10 @@ class Tails:
             bound = (held_out.bound(side) - a) / width
             near, beyond = (
                 a + width * own.isf(chances[:, None] * step, bound)
-                for step in (1, 1 / np.e)
+                for step in (1, np.exp(-1))
             )
             targets.append((near, np.maximum(beyond - near, 0.02 * width)))
-            tilts.append(self._tilts(bulks, quantiles(bulks, chances[:2], side), side))
+            tilts.append(self._tilts(quantiles(bulks, chances[:2], side), side))
         start = np.array([[0, 0, own.xi] for own in self.sides])
 
         def shift(free: Floats) -> Floats:
