@@ -84,7 +84,7 @@ class Regression:
 
     def _active(self, information: Floats) -> Mask:
         """Tell which columns have not shrunk to nothing, and are worth their cost."""
-        terms, _, variances = self.matrix.penalties(self.solution.variances)
+        terms, _, variances, _ = self.matrix.penalties(self.solution.variances)
         return variances[terms] * self.matrix.sizes * information.sum() > _LEAST_EDF
 
     def posterior(

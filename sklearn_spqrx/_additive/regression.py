@@ -34,6 +34,9 @@ _EDF_INFLATION = 1.4
 # A smooth's degrees count twice that with so many rows. As in the corrected AIC, the
 # noise's variance is then uncertain too: a curve through a few rows makes it small.
 _FEW_ROWS = 50
+# A resample's weights count as this share of the rows, by Kish's formula. Its lines'
+# degrees count as little, or they would shrink twice as far as those of the fit.
+_RESAMPLED = 0.5
 _ROUNDING = 1e-11  # of the information; it keeps collinear columns positive definite
 
 
@@ -51,6 +54,7 @@ class Penalties(NamedTuple):
     terms: Rows
     kinds: NDArray[np.str_]
     variances: Floats
+    is_resample: bool = False
 
     def updated(self, squares: Floats, edf: Floats, n_rows: int) -> "Penalties":
         """Take a Fellner-Schall step for each kind's scale, and then for its terms."""
@@ -61,6 +65,8 @@ class Penalties(NamedTuple):
             common = squares[own] @ precision / max(edf[own].sum(), 1e-12)
             few = 0.0 if kind in ("line", "level") else _FEW_ROWS / n_rows
             common /= precision.mean() * _EDF_INFLATION * (1 + few)
+            if kind == "line" and self.is_resample:
+                common /= _RESAMPLED
             pooled = (squares[own] + _POOLING * common) / (edf[own] + _POOLING)
             variances[own] = np.clip(pooled, _LEAST_VARIANCE, FREE)
         return self._replace(variances=variances)
@@ -181,7 +187,7 @@ class Posterior:
 
     def updated_penalties(self) -> Penalties:
         """Return the penalties after one Fellner-Schall step."""
-        terms, _, variances = self.penalties
+        terms, variances = self.penalties.terms, self.penalties.variances
         solution = self._solution(self.mode)
         edf = _sums(terms, 1 - row_squares(self.inverse_factor), len(variances))
         squares = _sums(terms, self.mode**2, len(variances))

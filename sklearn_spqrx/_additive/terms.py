@@ -48,6 +48,7 @@ class Covariates:
     categories: list[Category] = field(default_factory=list)
     monotone: dict[int, SignConstraint] = field(default_factory=dict)
     location_only: Collection[int] = ()  # of the lines
+    is_resample: bool = False  # of a bootstrap, so that the weights are its counts
 
     def __getitem__(self, rows: Any) -> "Covariates":
         categories = [own._replace(codes=own.codes[rows]) for own in self.categories]
@@ -128,7 +129,8 @@ class ModelMatrix:
 
     def penalties(self, variances: Floats) -> Penalties:
         terms = np.repeat(np.arange(len(self.widths)), self.widths)
-        return Penalties(terms, np.array(self.kinds), variances)
+        kinds = np.array(self.kinds)
+        return Penalties(terms, kinds, variances, self.covariates.is_resample)
 
     def _spans(self) -> list[slice]:
         """Return the columns of each term."""

@@ -197,6 +197,7 @@ class SplineRegressor(NeuralRegressor):
         rows, run = response_rows(y, data.weight), partial(self._run, plan.path[0])
         sample = Sample(inputs, encoding.owners, rows, data.folds, data.seed)
         covariates = covariates_of(encoding, data.values, inputs, data.folds, signs)
+        covariates = replace(covariates, is_resample=bool(earlier))
 
         monotone, left, left_plan = None, sample, plan
         constraints = Constraints(data, signs, covariates)

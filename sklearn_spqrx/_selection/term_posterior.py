@@ -30,7 +30,7 @@ class Estimates(NamedTuple):
 
 def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
     """Return the posterior with no penalty on some terms, and with further columns."""
-    equations, (of_columns, kinds, variances) = fitted.equations, fitted.penalties
+    equations, (of_columns, kinds, variances, _) = fitted.equations, fitted.penalties
     variances = variances.copy()
     variances[terms] = np.maximum(variances[terms], _UNPENALISED)
     if count := further.shape[1]:
