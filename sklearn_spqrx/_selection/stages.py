@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._additive.terms import Covariates
+from .._inputs.rows import is_continuous, target_of
 from .._model.choices import Choices
 from .._model.location_scale import Ceiling
 from .._model.trend import Trend
@@ -15,6 +18,10 @@ from .location_scale import LocationScaleFit, fit_networks
 from .path import Stack
 from .plan import Plan, Run
 from .tail import Blended, fit_tail
+
+# Of the way from the least y to the median, the lowest tenth of the rows takes 0.2 if
+# the density is level, less if it falls, and 0.35 or more under a Gumbel's thin tail.
+_PILED = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,19 @@ class Stages:
         )
 
 
+def _above_threshold(trend: Trend, sample: Sample, end: float) -> Trend:
+    """Let growth start from the lower ``end`` of a spline of y, if y piles up there.
+
+    Such an end is a threshold of reporting, as a deductible is. It has stayed where it
+    was throughout the record, and to move it would rule out the commonest values.
+    """
+    y = target_of(sample.rows[is_continuous(sample.rows)]).nearest()
+    tenth, half = np.quantile(y, [0.1, 0.5]) - y.min()
+    if trend.origin is None or tenth > _PILED * half:
+        return trend
+    return replace(trend, origin=max(trend.origin, float(end)))
+
+
 def fit_stages(
     sample: Sample,
     covariates: Covariates,
@@ -92,6 +112,8 @@ def fit_stages(
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
     # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
     is_placed = location_scale and bulk.residuals.problem.placed
+    if trend and not is_placed:
+        trend = _above_threshold(trend, sample, bulk.residuals.problem.basis.knots[0])
     ceiling = (
         location_scale.record.ceiling if location_scale and is_placed else Ceiling()
     )
