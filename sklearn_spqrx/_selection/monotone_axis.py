@@ -36,19 +36,25 @@ def _least_skewed(x: Floats) -> float | None:
     return min(others, key=lambda own: abs(stats.skew(_along(x, own))), default=first)
 
 
-def _straightest(
-    offsets: list[float | None], x: Floats, partial_residuals: Floats
-) -> float | None:
+def _straightest(x: Floats, seen: Floats, partial_residuals: Floats) -> float | None:
     """Return the offset along which y is straightest, as Box and Tidwell (1962) would.
 
-    A log must do clearly better than the column itself.
+    The residuals are those at the values ``seen``. A log must do clearly better than
+    the column itself. It is then that of a power law, unless another does clearly
+    better again: data tell little about where a log has its zero.
     """
-    if not (np.ptp(x) and np.ptp(partial_residuals)):
+    if not (np.ptp(seen) and np.ptp(partial_residuals)):
         return None
-    fits = [np.corrcoef(_along(x, own), partial_residuals)[0, 1] for own in offsets]
-    gains = -len(x) / 2 * np.log(np.maximum(1 - np.square(fits), 1e-12))
-    gains[0] += _CLEAR_GAIN
-    return offsets[gains.argmax()]
+
+    def gain(offset: float | None) -> float:
+        fit = np.corrcoef(_along(seen, offset), partial_residuals)[0, 1]
+        return -len(seen) / 2 * math.log(max(1 - fit**2, 1e-12))
+
+    best = max(_offsets(x), key=gain)
+    for plain in [None, 0.0] if x.min() > 0 else [None]:
+        if gain(plain) > gain(best) - _CLEAR_GAIN:
+            return plain
+    return best
 
 
 def _along(x: Floats, offset: float | None) -> Floats:
@@ -102,7 +108,7 @@ class MonotoneAxis:
         x = x[_is_tame(_along(x, offset))]
         if guide and offset is not None:
             seen = np.clip(guide.x, x.min(), x.max())
-            offset = _straightest(_offsets(x), seen, guide.at(seen) + guide.residuals)
+            offset = _straightest(x, seen, guide.at(seen) + guide.residuals)
         points, counts = np.unique(x, return_counts=True)
         size = min(round(math.sqrt(len(x))), most_knots)
         if len(points) > size + 1:

@@ -104,13 +104,13 @@ def test_the_result_does_not_depend_on_n_jobs(small):
 
 
 @pytest.mark.parametrize("transform", [None, "log"])
-def test_growth_goes_on_in_time_but_not_into_a_thin_tail(transform):
+def test_growth_compounds_in_time_but_not_into_a_thin_tail(transform):
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.integers(1950, 2021, 3000), rng.exponential(size=3000)])
     y = np.exp(0.04 * (X[:, 0] - 1950) + 0.5 * X[:, 1] + 0.3 * rng.normal(size=3000))
     model = SPQRxRegressor(y_transform=transform, random_state=0).fit(X, y)
     most = X[:, 1].max()
     assert model.predict([[2050, 1]]) == pytest.approx(np.exp(4.5), rel=0.1)
-    assert_allclose(
-        model.predict([[2000, 2 * most]]), model.predict([[2000, most]]), 1e-5
-    )
+    edge, far = model.predict([[2000, most], [2000, 2 * most]])
+    # That is the tangent of exp(x / 2); compounding would give 15 times as much.
+    assert far / edge == pytest.approx(1 + most / 2, rel=0.05)

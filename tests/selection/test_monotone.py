@@ -223,7 +223,7 @@ def test_a_wild_value_does_not_set_how_far_the_effect_goes(small):
     X = np.array(small[0])
     X[0, 0] = -999
     found = quick(monotonic_cst=[1, 0, 0]).fit(X, small[1]).predict([[1e9, 0.5, 0.5]])
-    assert np.e < found < np.e**2.5
+    assert np.e**2.5 < found < np.e**3.5  # exp(x), two ranges past x = 1
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
