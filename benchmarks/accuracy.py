@@ -7,6 +7,7 @@ no peers.
 from pathlib import Path
 
 import ablation
+import beyond_record
 import bootstrap_coverage
 import censoring
 import constrained
@@ -15,6 +16,7 @@ import far_quantiles
 import hard_cases
 import harness
 import pricing
+import projections
 import real_data
 import real_tables
 import records
@@ -30,6 +32,8 @@ SECTIONS = {
         steadiness.seeds,
         yardstick.random,
         series.series,
+        projections.projections,
+        beyond_record.beyond,
         constrained.monotone,
         csv_tables.tables,
         pricing.pricing,
