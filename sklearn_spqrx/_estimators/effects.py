@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.encoding import Encoded
+from .._inputs.log_link import log_of_height
 from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows
 from .._model.density import DensityModel
@@ -104,8 +105,9 @@ class EffectsOfFit:
         )
         parameters = self.model.parameters(self.values[rows], np.ones(len(rows)))
         medians = plain.distribution(parameters).ppf(0.5)
-        if (origin := self._first.record.link.origin) is not None:
-            medians = np.log(np.maximum(medians - origin, np.finfo(float).tiny))
+        if (link := self._first.record.link).origin is not None:
+            heights = np.maximum(medians - link.origin, np.finfo(float).tiny)
+            medians = log_of_height(heights, link.softplus)
         noise = np.exp(np.median(self._predictor(1, rows)))
         departure = float(np.std((medians - self._predictor(0, rows)) / noise))
         whole = max(float(np.std(medians / noise)), departure)

@@ -170,9 +170,7 @@ class SplineRegressor(NeuralRegressor):
         path = regularisation_path(self._settings(refit), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.reach)
         n_atoms = len(y.point_masses) + len(y.shares)
-        # Growth is exponential at most once: a log of y gets no log link.
-        origin = None if y.transform in ("log", "log1p") else y.origin
-        of_y = y.bounds, origin, n_atoms, y.transform
+        of_y = y.bounds, y.origin, n_atoms, y.transform
         forms, blocks = self._forms(), encoding.time_blocks
         if (blocks or encoding.direct) and "both" in forms:
             # A spline of y itself sees no direct feature, and cannot widen.

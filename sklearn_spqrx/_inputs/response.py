@@ -256,6 +256,20 @@ def _origin(free: Target, floor: float) -> float:
     return 0.0 if (free.low >= 0).all() else -math.inf
 
 
+def _edge(values: Floats) -> float:
+    """Return a sharp lower edge of the values, or else minus infinity.
+
+    Claims above a threshold have one. The lowest tenth then lies at least half as
+    densely as the rest of the lower half, and the edge is one spacing below it.
+    """
+    values = values[np.isfinite(values)]
+    least, tenth, median = (
+        np.quantile(values, [0, 0.1, 0.5]) if len(values) else [0] * 3
+    )
+    is_sharp = 0 < tenth - least < (median - tenth) / 2
+    return float(least - 10 * (tenth - least) / len(values)) if is_sharp else -math.inf
+
+
 def prepare_response(
     recorded: Target,
     weight: Floats,
@@ -318,6 +332,8 @@ def prepare_response(
         seen[m] &= own
     atoms = _bits([(own.low <= v) & (v <= own.high) for own, v in masses], len(target))
     atoms_seen, origin = _bits(seen, len(target)), float(forward(origin, transform))
+    if not math.isfinite(origin):
+        origin = _edge(model.high)
     return Response(
         model,
         forward(rounded, transform),

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..distributions._numerics import Floats
+from .log_link import log_of_height
 from .response import Response
 from .target import Target
 
@@ -68,15 +69,14 @@ def target_of(rows: Records) -> Target:
     return Target(*(rows[name] for name in OF_TARGET))
 
 
-def logs_of(rows: Records, origin: float) -> Records:
-    """Return rows of log(y - origin); a y at the origin counts as one next to it."""
+def logs_of(rows: Records, origin: float, softplus: bool = False) -> Records:
+    """Return rows under the log link; a y at the origin counts as one next to it."""
     distance, logs = rows["high"] - origin, rows.copy()
     least = np.min(distance[distance > 0]) / 2
     exact, continuous = rows["low"] == rows["high"], is_continuous(rows)
-    with np.errstate(divide="ignore"):
-        for name in OF_TARGET:
-            floor = np.where(exact & (name != "above"), least, 0.0)
-            logs[name] = np.log(np.maximum(rows[name] - origin, floor))
+    for name in OF_TARGET:
+        floor = np.where(exact & (name != "above"), least, 0.0)
+        logs[name] = log_of_height(np.maximum(rows[name] - origin, floor), softplus)
     logs["below"] = np.maximum(logs["below"], logs["high"])
     logs["low"][~continuous] = np.inf
     return logs

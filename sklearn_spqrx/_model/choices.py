@@ -24,7 +24,6 @@ class TailEvidence:
     chances: list[list[float]]
     xi_posteriors: list[list[Floats]]  # as equally likely values
     steepest: float = math.inf  # see `outputs.tempered`
-    xi_varies: bool = False  # as an output of the networks
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs.log_link import height_and_slope
 from .._inputs.response import forward, inverse
 from ..distributions._numerics import Floats
 from .additive import Predictor
@@ -61,6 +62,7 @@ class Link:
     typical: float = 0.0
     share: float = 1.0
     highest: float = math.inf
+    softplus: bool = False  # see `log_link`
 
     @property
     def loose_share(self) -> float:
@@ -73,8 +75,9 @@ class Link:
         departure = np.clip(log_spread, *self.spread_limits) - self.typical
         scale = np.exp(self.typical + self.share * departure)
         if self.origin is not None:
-            size = np.exp(loc)
-            loc, scale = self.origin + size, size * (scale if self.pivot is None else 1)
+            height, slope = height_and_slope(loc, self.softplus)
+            loc = self.origin + height
+            scale = slope * scale if self.pivot is None else height
         return loc if self.pivot is None else np.full(len(loc), self.pivot), scale
 
 

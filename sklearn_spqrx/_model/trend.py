@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._inputs.log_link import height_and_slope
 from ..distributions._numerics import Floats
 from .additive import Predictor
 from .location_scale import Window
@@ -25,6 +26,7 @@ class Trend:
     origin: float | None
     limits: tuple[float, float]
     reach: Window | None
+    softplus: bool = False  # see `log_link`
 
     def place(self, inputs: Floats, values: NDArray[Any]) -> tuple[Floats, Floats]:
         """Return each row's shift and stretch, which are 0 and 1 within the window."""
@@ -32,9 +34,14 @@ class Trend:
         near = self.reach.clip(inputs) if self.reach else inputs
         far = (inputs - near) @ slopes
         change = (near - inside) @ slopes + np.sign(far) * np.log1p(np.abs(far))
+        stretch = np.ones(len(change))
         if len(rows := np.flatnonzero(change)):
             centre = np.clip(self.location(inside[rows], values[rows]), *self.limits)
             change[rows] = np.clip(change[rows], *(x - centre for x in self.limits))
-        if self.origin is None:
-            return change, np.ones(len(change))
-        return -self.origin * np.expm1(change), np.exp(change)
+            if self.origin is not None:
+                ends = np.array([centre, centre + change[rows]])
+                heights, slopes = height_and_slope(ends, self.softplus)
+                before, after = self.origin + heights
+                stretch[rows] = slopes[1] / slopes[0]
+                change[rows] = after - stretch[rows] * before
+        return change, stretch

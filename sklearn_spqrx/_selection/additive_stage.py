@@ -9,6 +9,7 @@ import numpy as np
 from .._additive.likelihoods import RESOLUTION
 from .._additive.terms import Covariates
 from .._inputs.encoding import REACH
+from .._inputs.log_link import log_of_height
 from .._inputs.rows import logs_of
 from .._model.location_scale import Window
 from .._model.trend import Trend
@@ -29,7 +30,8 @@ class AdditiveStage:
     def of(
         cls, sample: Sample, covariates: Covariates, plan: Plan, origin: float | None
     ) -> "AdditiveStage":
-        rows = sample.rows if origin is None else logs_of(sample.rows, origin)
+        rows = sample.rows
+        rows = rows if origin is None else logs_of(rows, origin, plan.softplus)
         model = CrossFitted.of(covariates, rows, sample.folds)
         centre, log_scale, widening = model.held_out()
         # This error keeps z from describing the rounding of a y that has no noise.
@@ -43,14 +45,15 @@ class AdditiveStage:
     def trend(self) -> Trend:
         """Return how the location goes on beyond the record."""
         inputs, place = self.model.covariates.inputs, self.place
-        origin, limits = place.origin, place.plan.bounds
+        origin, limits, softplus = place.origin, place.plan.bounds, place.plan.softplus
         if origin is not None:  # all columns together go on no further than one would
-            room, most = REACH * np.ptp(place.centre), np.log(limits[1] - origin)
+            room = REACH * np.ptp(place.centre)
+            most = log_of_height(limits[1] - origin, softplus)
             low, high = place.centre.min() - room, min(place.centre.max() + room, most)
             limits = float(low), float(high)
-        compounds = origin is not None or place.plan.transform in ("log", "log1p")
-        reach = reach_of(inputs) if compounds else None
-        return Trend(self.model.whole[0], Window.of(inputs), origin, limits, reach)
+        reach = reach_of(inputs) if origin is not None or softplus else None
+        window = Window.of(inputs)
+        return Trend(self.model.whole[0], window, origin, limits, reach, softplus)
 
     def loss(self) -> float:
         return min(self.place.losses(share).mean for share in self.place.shares())

@@ -88,7 +88,10 @@ class Excesses:
             np.searchsorted(borders, own) for own in (low, high, above, below)
         )
         start = np.minimum(start, len(nodes) - 2)
-        possible = _Intervals.of(start, np.maximum(stop, start + 1), len(nodes))
+        stop = np.maximum(stop, start + 1)
+        # A censored row lies no higher than it could have been recorded.
+        last = np.minimum(last, np.maximum(stop, first + 1))
+        possible = _Intervals.of(start, stop, len(nodes))
         return cls(nodes, _Intervals.of(first, last, len(nodes)), possible, weight)
 
     @property

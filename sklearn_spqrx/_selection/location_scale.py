@@ -160,7 +160,9 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
     """
     model, first = additive.model, additive.place
     sample, plan, origin = first.sample, first.plan, first.origin
-    rows = sample.rows if origin is None else logs_of(sample.rows, origin)
+    rows = (
+        sample.rows if origin is None else logs_of(sample.rows, origin, plan.softplus)
+    )
     base = first.centre - model.held_out_smooths()
     used = is_continuous(rows)
     errors = np.abs(target_of(rows[used]).nearest() - base[used])

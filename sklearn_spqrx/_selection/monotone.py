@@ -182,6 +182,7 @@ class Constraints:
         floors = [floor] * bool(np.isfinite(floor)) + [None] * ("both" in plan.forms)
         floors = floors or [None]  # without a floor, y can only be shifted
         free = replace(plan, bounds=(-np.inf, np.inf), n_atoms=0, forms=["both"])
+        free = replace(free, transform=None)  # only a stretch keeps quantiles in order
         axes = self._axes([])
         covariates = self._with(self.covariates, axes, index)
         first = fit_additive_stage(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.encoding import Inputs
+from .._inputs.log_link import log_of_height
 from .._inputs.response import inverse
 from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows, weighted_quantiles
@@ -51,11 +52,10 @@ class Placement:
         centre, log_spread = self.centre[used], self.log_spread[used]
         pivot, limits, highest = self.origin, self.plan.bounds, np.inf
         if self.origin is not None:
-            reach, most = np.ptp(centre), np.log(limits[1] - self.origin)
+            tops = np.array([limits[1], self.sample.rows["high"].max()])
+            most, largest = log_of_height(tops - self.origin, self.plan.softplus)
+            reach, highest = np.ptp(centre), float(largest + np.log(_MOST_GROWTH))
             limits = float(centre.min() - reach), float(min(centre.max() + reach, most))
-            highest = np.log(
-                _MOST_GROWTH * (self.sample.rows["high"].max() - self.origin)
-            )
         else:
             weight = self.sample.rows["weight"][used] * np.exp(
                 log_spread.min() - log_spread
@@ -66,9 +66,8 @@ class Placement:
         # The levels of a new row rest on more rows than those of any fold.
         low -= float(np.median(self.widening))
         pivot = None if "both" in self.plan.forms else pivot
-        return Link(
-            self.origin, pivot, limits, (low, high), typical, share, float(highest)
-        )
+        of_spread = (low, high), typical, share
+        return Link(self.origin, pivot, limits, *of_spread, highest, self.plan.softplus)
 
     def loc_and_scale(self, link: Link) -> tuple[Floats, Floats]:
         loc, scale = link.place(self.centre, self.log_spread)

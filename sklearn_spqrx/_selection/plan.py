@@ -42,6 +42,11 @@ class Plan:
     pretraining: dict[str, Any] = field(default_factory=dict)  # its own options
 
     @property
+    def softplus(self) -> bool:
+        """Whether y is on a log scale already; see `log_link`."""
+        return self.transform in ("log", "log1p")
+
+    @property
     def chooses_tail(self) -> bool:
         """Whether there is a tail, and the recipe lets the data shape it."""
         return bool(self.tails) and self.path[0].recipe.structured

@@ -77,6 +77,13 @@ class Slopes(NamedTuple):
         return chosen * rng.normal(self.means, self.errors)
 
 
+def lowest_accepted(evidence: TailEvidence, side: int) -> float:
+    """Return the level of the lowest threshold that the data do not reject."""
+    weights = np.array(evidence.chances[side])
+    is_kept = weights >= _LEAST_WEIGHT * weights.max()
+    return float(np.array(evidence.levels[side])[is_kept][-1])
+
+
 def slopes_of(
     held_out: HeldOutTails, side: int, tail: AveragedTail, evidence: TailEvidence
 ) -> Slopes:
@@ -86,9 +93,8 @@ def slopes_of(
     leave some rows without a mean.
     """
     chances = candidate_chances(held_out.bulk.effective_rows, 0.5)[-1:]
-    weights = np.array(evidence.chances[side])
-    if not (is_kept := weights >= _LEAST_WEIGHT * weights.max())[-1]:
-        chances = 1 - np.array(evidence.levels[side])[is_kept][-1:]
+    if (level := lowest_accepted(evidence, side)) > evidence.levels[side][-1]:
+        chances = np.array([1 - level])
     peaks = held_out.peaks(float(chances[0]), side)
     lowest = (AveragedTail.of(peaks, chances, tail.prior) or tail).thresholds[-1]
     rows, excesses = peaks.excesses(lowest.value, lowest.chance)

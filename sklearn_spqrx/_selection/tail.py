@@ -1,5 +1,6 @@
 """The fourth stage: one blend whose GP has the far quantiles of many thresholds."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from ..distributions._numerics import Floats
 from .bulk import Bulk, Trainer
 from .held_out_tails import HeldOutTails, quantiles
 from .plan import Plan
-from .slopes import slopes_of
+from .slopes import lowest_accepted, slopes_of
 from .thresholds import (
     AveragedTail,
     candidate_chances,
@@ -96,13 +97,13 @@ class Tails:
         xi_range = self.held_out.plan.xi_range
         return np.array([raw_from_xi(own.xi, xi_range) for own in self.sides])
 
-    def evidence(self, tail: Tail) -> TailEvidence:
+    def evidence(self, steepest: float = math.inf) -> TailEvidence:
         """Return what resamples draw from."""
         return TailEvidence(
             [[1 - one.chance for one in own.thresholds] for own in self.sides],
             [own.weights.tolist() for own in self.sides],
             [own.xi_posteriors() for own in self.sides],
-            tail.steepest,
+            steepest,
         )
 
     def steepest(self, tail: Tail) -> float:
@@ -167,11 +168,14 @@ class Tails:
             dist = family.distribution(held_out.parameters(index, raw + shift(free)))
             found = [free * np.tile([_PER_TILT, _PER_TILT, _PER_XI], len(start))]
             for side, (target, per_hazard) in enumerate(targets):
-                # About the log of the rows' mean chance above the target, over its own.
+                # About the log of each row's chance above the target, over its own.
                 ahead = np.arcsinh(
                     (quantiles(dist, chances, side) - target) / per_hazard
                 )
-                found.append(special.logsumexp(ahead, axis=1) - np.log(len(index)))
+                # Rates within the data are means over the rows. Far beyond, a mean
+                # would follow the heaviest rows, and leave all others too light.
+                rates = special.logsumexp(ahead[:2], axis=1) - np.log(len(index))
+                found.append(np.append(rates, ahead[2].mean()))
             return np.concatenate(found)
 
         # xi is approached from inside its range, where it still has an effect.
@@ -232,16 +236,20 @@ def fit_tail(
             else _trained(bulk, plan, _at_level(plan, _LEAST_LEVEL), shape)
         )
         return Blended(bulk, bulk.stack.export(), given)
-    tail = _at_level(plan, max(tails.level, _LEAST_LEVEL))
+    level = tails.level
+    if plan.xi_varies:  # networks learn xi only from the rows in the tail
+        level = lowest_accepted(given or tails.evidence(), 0)
+    tail = _at_level(plan, max(level, _LEAST_LEVEL))
     if plan.on_logs:
         tail = replace(tail, steepest=given.steepest if given else tails.steepest(tail))
-    if (plan.xi_varies or plan.pretrain) and not bulk.tail:
+    # A GP that is cut at a bound gives the rest back to the bulk, which must learn so.
+    if (plan.xi_varies or plan.pretrain or tail.truncated) and not bulk.tail:
         bulk = _trained(bulk, plan, tail, Shape(tails.raw_xi, plan.xi_varies))
         if bulk.diverged:
             return Blended(bulk, bulk.stack.export())
         tails = Tails.of(replace(held_out, bulk=bulk), chances, drawn) or tails
 
-    evidence = given or tails.evidence(tail)
+    evidence = given or tails.evidence(tail.steepest)
     slopes = np.zeros((plan.n_tails, bulk.stack.sample.inputs.shape[1]))
     if plan.xi_may_slope:
         pairs = enumerate(tails.sides)

@@ -184,9 +184,12 @@ class AveragedTail:
     def isf(self, chance: Floats, bound: Floats) -> Floats:
         """Return the geometric mean of the quantiles' distances from the median.
 
-        Below its own threshold each follows the observed rates of the others.
+        Below its own threshold each follows the observed rates of the others, as a
+        row with the median bound has them.
         """
-        rates = [own.odds / (1 + own.odds) for own in self.thresholds]
+        typical = np.median(bound)
+        odds = np.array([x.odds * (1 - x.survival(typical)) for x in self.thresholds])
+        rates = np.maximum.accumulate(np.maximum(odds / (1 + odds), 1e-300))
         values = [own.value for own in self.thresholds]
         between = np.interp(np.log(chance), np.log(rates), values)
         each = np.array([own.isf(chance, bound) for own in self.thresholds])

@@ -42,6 +42,13 @@ def test_the_likelihood_of_censored_and_truncated_excesses_is_scipys():
     assert excesses.share_above(1.5, 0.3, 1.5) == pytest.approx(weight @ shares / 6.5)
 
 
+def test_a_row_that_is_censored_without_an_end_lies_below_the_bound():
+    low, high, law = np.array([1.0, 2]), np.array([np.inf, 2]), stats.genpareto(0.3)
+    excesses = Excesses.of(low, high, np.zeros(2), np.full(2, 3.0), np.ones(2))
+    expected = np.log([law.sf(1) - law.sf(3), law.pdf(2)] / law.cdf(3))
+    assert_allclose(excesses.of_rows(0.3, 1.0), expected)
+
+
 @pytest.mark.parametrize("xi", [-0.3, 0.0, 0.8])
 def test_the_mode_and_spread_are_those_of_maximum_likelihood(xi):
     y = stats.genpareto(xi, scale=2).rvs(3000, random_state=0)
@@ -65,6 +72,13 @@ def test_an_exact_gp_keeps_every_threshold_and_its_quantiles():
     assert tail.weights.min() > 0.04
     chances = np.array([0.01, 1e-4])
     assert_allclose(tail.isf(chances, np.inf), law.isf(chances), rtol=0.08)
+
+
+def test_under_a_low_bound_the_quantiles_are_those_of_the_rows_below_it():
+    law, chances = stats.genpareto(0.1), np.array([0.3, 0.1, 0.01])
+    y = law.ppf(law.cdf(1.5) * (np.arange(5000) + 0.5) / 5000)
+    expected = law.ppf(law.cdf(1.5) * (1 - chances))
+    assert_allclose(averaged(y, 1.5).isf(chances, 1.5), expected, rtol=0.03)
 
 
 def test_thresholds_below_a_second_mode_get_no_weight():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from ..._inputs.response import inverse
 from ..._model.density import DensityModel
 from ..._model.effects import AdditiveEffects, Effect
 from ..._model.location_scale import LocationScale
@@ -74,7 +75,9 @@ class Sections:
         model = self.model
         return (model if isinstance(model, PeaksModel) else model.family).transform
 
-    def _subject(self, origin: float | None) -> tuple[str, bool]:
+    def _subject(
+        self, origin: float | None, softplus: bool = False
+    ) -> tuple[str, bool]:
         """Return what an effect acts on, and whether it is a factor.
 
         With an ``origin``, the effect is on the log of the distance from it.
@@ -82,6 +85,8 @@ class Sections:
         name, transform = "y", self._transform
         if self.model.exposure is not None:
             name += " per unit of exposure"
+        if origin is not None and softplus:
+            origin, transform = float(inverse(origin, transform)), None
         if origin is None and transform in ("log", "log1p"):
             return "1 + " * (transform == "log1p") + name, True
         name = f"{transform}({name})" if transform else name
@@ -96,7 +101,8 @@ class Sections:
         if not isinstance(effects, AdditiveEffects) or isinstance(model, PeaksModel):
             return {}
         if isinstance(model.placement, LocationScale):
-            subject, is_factor = self._subject(model.placement.link.origin)
+            link = model.placement.link
+            subject, is_factor = self._subject(link.origin, link.softplus)
             found["centre"] = effects.centre, f"the centre of {subject}", is_factor
             clear = {tuple(own.columns) for own in effects.spread if _is_clear(own)}
             listed = [own for own in effects.spread if tuple(own.columns) in clear]
