@@ -187,7 +187,7 @@ class AveragedTail:
         Below its own threshold each follows the observed rates of the others, as a
         row with the median bound has them.
         """
-        typical = np.median(bound)
+        typical = np.array(np.median(bound))
         odds = np.array([x.odds * (1 - x.survival(typical)) for x in self.thresholds])
         rates = np.maximum.accumulate(np.maximum(odds / (1 + odds), 1e-300))
         values = [own.value for own in self.thresholds]

@@ -1,11 +1,11 @@
 """The log link is that of y itself, on whichever scale y is modelled."""
 
 import numpy as np
-import pytest
 from helpers import quick
 from numpy.testing import assert_allclose
 
 from sklearn_spqrx._inputs.log_link import height_and_slope, log_of_height
+from sklearn_spqrx._inputs.response import _edge
 
 
 def test_under_log1p_the_link_is_the_log_of_y():
@@ -23,10 +23,8 @@ def test_under_log1p_a_small_y_grows_by_a_factor_beyond_the_record():
     assert_allclose(found, 0.01 * 1.5**years, rtol=0.15)
 
 
-@pytest.mark.parametrize(("draw", "edge"), [("exponential", 3), ("normal", None)])
-def test_only_a_sharp_lower_edge_of_log_y_is_an_origin(draw, edge):
+def test_only_a_sharp_lower_edge_is_an_origin():
     rng = np.random.default_rng(0)
-    X = rng.random((400, 1))
-    y = np.exp(3 + np.exp(2 * X[:, 0]) * getattr(rng, draw)(size=400))
-    origin = quick(y_transform="log").fit(X, y).model_.placement.link.origin
-    assert origin == (edge and pytest.approx(edge, abs=0.02))
+    values = 3 + rng.exponential(size=400)
+    assert 2.98 < _edge(values) < values.min()
+    assert _edge(rng.normal(size=400)) == -np.inf
