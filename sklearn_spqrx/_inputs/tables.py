@@ -79,7 +79,8 @@ def _from_records(X: Any) -> Any:
             "be installed to read it. Otherwise pass a plain array of two dimensions."
         )
     is_arrow = hasattr(X, "__arrow_c_stream__") or hasattr(X, "__arrow_c_array__")
-    if is_arrow and as_frame(X) is None and find_spec("pyarrow"):
+    is_array = hasattr(X, "ndim")  # xarray's stream has a row for each cell
+    if is_arrow and not is_array and as_frame(X) is None and find_spec("pyarrow"):
         with suppress(ValueError, TypeError):  # one column, which has no names
             return import_module("pyarrow").table(X)
     return X

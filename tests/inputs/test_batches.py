@@ -152,3 +152,10 @@ def test_objects_that_cannot_be_read_get_a_remedy():
         quick().fit(X, Y)
     with pytest.raises(ValueError, match="structured array.*one value in each field"):
         quick().fit(np.zeros(N, [("a", float, 2)]), Y)
+
+
+def test_an_array_that_has_an_arrow_stream_stays_an_array(small):
+    X, y = small
+    labelled = pytest.importorskip("xarray").DataArray(X)
+    found = quick().fit(labelled, y).predict(labelled)
+    assert_array_equal(found, quick().fit(X, y).predict(X))
