@@ -30,11 +30,22 @@ def _ranks(values: NDArray[Any]) -> NDArray[np.float32]:
     return ranks
 
 
-def _out_of_fold(inputs: NDArray[Any], logs: Floats, copies: Rows | None) -> Floats:
+def _held_together(logs: Floats, groups: Rows) -> Rows | None:
+    """Return the groups; of crossed ones, those that explain more of the weights."""
+
+    def explained(own: Rows) -> float:
+        return float(np.sum(np.bincount(own, logs) ** 2 / np.bincount(own)))
+
+    ways = groups.reshape(len(groups), -1).T
+    best = max((np.unique(own, return_inverse=True)[1] for own in ways), key=explained)
+    return best if best.any() else None
+
+
+def _out_of_fold(inputs: NDArray[Any], logs: Floats, groups: Rows | None) -> Floats:
     """Predict each row's log-weight from the other folds."""
     from sklearn.ensemble import ExtraTreesRegressor  # which prediction need not load
 
-    folds, found = Folds.draw(len(logs), copies, seed=0), np.empty(len(logs))
+    folds, found = Folds.draw(len(logs), groups, seed=0), np.empty(len(logs))
     most = int(np.clip(_MAX_VALUES / inputs.shape[1], _LEAST_ROWS, _MAX_ROWS))
     for fold in range(folds.count):
         others = np.flatnonzero(folds.numbers != fold)
@@ -46,13 +57,23 @@ def _out_of_fold(inputs: NDArray[Any], logs: Floats, copies: Rows | None) -> Flo
     return found
 
 
-def stabilised(weight: Floats, values: NDArray[Any], copies: Rows | None) -> Floats:
-    """Return positive weights without the part that these columns predict."""
+def stabilised(
+    weight: Floats,
+    values: NDArray[Any],
+    copies: Rows | None,
+    groups: Rows | None = None,
+) -> Floats:
+    """Return positive weights without the part that these columns predict.
+
+    With ``groups`` they must predict it for a new group. Otherwise the forest would
+    know each site by its columns, and take out the weights with which it was sampled.
+    """
     if not np.ptp(weight):
         return weight
     # Single precision drops the noise that the unit of the weights leaves.
     logs = np.log(weight / weight.max()).astype(np.float32).astype(float)
-    trend = _out_of_fold(_ranks(values), logs, copies)
+    together = copies if groups is None else _held_together(logs, groups)
+    trend = _out_of_fold(_ranks(values), logs, together)
     trend -= trend.mean()
     terms = trend * (logs - logs.mean())
     by_unit = terms if copies is None else np.bincount(copies, terms)

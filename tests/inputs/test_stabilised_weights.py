@@ -62,3 +62,22 @@ def test_weights_by_class_count_in_the_score_alone():
     score = weighted.estimator_.validation_.score
     assert score == pytest.approx(weighted.score(X, y, weight), abs=0.1)
     assert score < plain.estimator_.validation_.score - 1
+
+
+def sampled_sites():
+    """Sites have standard normal effects; of the negative ones, a fifth is sampled."""
+    rng = np.random.default_rng(0)
+    effect = rng.normal(size=500)
+    effect = effect[(effect > 0) | (rng.random(500) < 0.2)]
+    site = np.repeat(np.arange(len(effect)), 4)
+    y = effect[site] + 0.3 * rng.normal(size=len(site))
+    X = rng.normal(size=(len(effect), 2))[site]
+    return X, y, np.where(effect > 0, 1.0, 5.0)[site], site
+
+
+def test_the_weights_of_groups_are_not_learnt_by_heart():
+    X, _, weight, site = sampled_sites()
+    year = np.arange(len(site)) % 4
+    for groups in site, np.column_stack([year, site]):
+        assert_array_equal(stabilised(weight, X, None, groups), weight)
+    assert np.log(stabilised(np.exp(X[:, 0]), X, None, site)).std() < 0.2
