@@ -183,7 +183,7 @@ def read_dataset(
     repeats, kind = Repeats(values, target), "rows" if groups is None else "groups"
     alerts += repeats.alerts(sample_weight)
     copies = repeats.copies()
-    weight = stabilised(given, values, copies) if screen else given
+    weight = stabilised(given, values, copies, groups) if screen else given
     if copies is not None:
         kept, kind = _one_of_each(copies), "copies"
         weight, given = (

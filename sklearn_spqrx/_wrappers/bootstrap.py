@@ -145,7 +145,7 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
         given = {name for name, value in metadata.items() if value is not None}
         passed = {name for name in given if reaches(full, final, name)}
         units = find_units(
-            full, X, target, weight if "sample_weight" in passed else None
+            full, X, target, weight if "sample_weight" in passed else None, groups
         )
         resampler = Resampler(front, final, X, y, weight, groups, passed, units)
         outcomes = self._fit_resamples(resampler, seeds)

@@ -55,8 +55,10 @@ def seeded(estimator: Any, rng: np.random.Generator, keep_given: bool) -> Any:
     return estimator.set_params(**seeds) if seeds else estimator
 
 
-def find_units(model: Any, X: Any, target: Target, weight: Floats | None) -> Units:
-    """Return the rows as a fit without groups finds them, given this weight."""
+def find_units(
+    model: Any, X: Any, target: Target, weight: Floats | None, groups: Rows | None
+) -> Units:
+    """Return the rows as a fit finds them; ``groups`` concern their weights only."""
     weight = np.ones(len(target)) if weight is None else weight
     rows, numbers = np.flatnonzero(weight), np.arange(len(target))
     final, X = reach(model, take_rows(X, rows))
@@ -73,7 +75,8 @@ def find_units(model: Any, X: Any, target: Target, weight: Floats | None) -> Uni
     copies[rows] = rows if found is None else found
     blocks = encoding.time_blocks
     drawn[rows] = blocks.of(values) if blocks else copies[rows]
-    counted[rows] = stabilised(weight[rows], values, found)
+    groups = None if groups is None else groups[rows]
+    counted[rows] = stabilised(weight[rows], values, found, groups)
     return Units(copies, drawn, counted, bool(blocks))
 
 

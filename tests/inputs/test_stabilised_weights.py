@@ -81,3 +81,13 @@ def test_the_weights_of_groups_are_not_learnt_by_heart():
     for groups in site, np.column_stack([year, site]):
         assert_array_equal(stabilised(weight, X, None, groups), weight)
     assert np.log(stabilised(np.exp(X[:, 0]), X, None, site)).std() < 0.2
+
+
+def test_new_sites_get_the_population_that_the_weights_stand_for():
+    X, y, weight, site = sampled_sites()
+    assert np.median(y) > 0.45
+    boot = BootstrapRegressor(quick(), n_resamples=4, random_state=0)
+    boot.fit(X, y, weight, groups=site)
+    new = np.random.default_rng(1).normal(size=(50, 2))
+    assert abs(boot.predict(new).mean()) < 0.2
+    assert abs(np.mean([model.predict(new) for model in boot.estimators_])) < 0.2
