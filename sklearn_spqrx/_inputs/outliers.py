@@ -21,6 +21,8 @@ _SURPRISE = 15.0  # a Pareto tail makes such a jump about once in 10,000 samples
 _JUMP, _JUMP_OF_CODE, _ROWS_OF_CODE = 100.0, 10.0, 3
 # At most one value for so many rows is wild on each side, or a stray negative one.
 _ROWS_PER_WILD, _ROWS_PER_NEGATIVE = 200, 100
+# A small table may still have a few wild values, or two would hide each other.
+_FEW_WILD, _ROWS_PER_FEW = 3, 30
 # y grows from 0 if this share of it lies above twice its median, while so many times
 # fewer values lie as far below. An exponential has a quarter there, and a GEV with
 # xi = 0.2 that reaches just below 0 has a seventh.
@@ -60,12 +62,13 @@ def _wild(distance: Floats, recorded: Floats) -> Mask:
     jumps, ranks = -np.diff(np.log(distances)), np.cumsum(counts)[:-1]
     is_possible = (jumps > math.log(_JUMP_OF_CODE)) & (ranks <= _most_rows(n_rows))
     is_possible |= jumps > -math.log(NOISES[0])  # the rest would pass for its noise
+    most = max(n_rows // _ROWS_PER_WILD, min(n_rows // _ROWS_PER_FEW, _FEW_WILD), 1)
     for i in np.flatnonzero(is_possible)[::-1].tolist():
         beyond = distance >= distances[i]
         repeats = np.unique(recorded[beyond], return_counts=True)[1]
         is_code = repeats.min() >= _ROWS_OF_CODE
         if (
-            len(repeats) <= max(n_rows // _ROWS_PER_WILD, 1)
+            len(repeats) <= most
             and (is_code or jumps[i] > math.log(_JUMP))
             and _surprise(distances, counts, i + 1) > _SURPRISE
         ):
@@ -160,6 +163,8 @@ def total_alerts(y: Floats, rows: Rows) -> list[Warning]:
     """Report a row that holds the sum of all others, as a spreadsheet's last does."""
     i = int(np.abs(y).argmax())
     if np.count_nonzero(y) < _NEIGHBOURS / 2 or abs(y.sum() / y[i] - 2) > 1e-4:
+        return []
+    if np.sum(y == y[i]) > 1:  # two equal giants are each the sum of all others
         return []
     message = (
         f"Row {rows[i]} of y holds {y[i]:g}, the sum of all other rows. If it is a "

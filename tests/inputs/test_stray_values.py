@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor
-from sklearn_spqrx._inputs.outliers import Screen
+from sklearn_spqrx._inputs.outliers import Screen, total_alerts
 from sklearn_spqrx._inputs.target import Target
 
 FILL = 9.96921e36  # netCDF's value for a gap
@@ -64,6 +64,20 @@ def test_codes_and_refunds_are_found(strays, per_unit):
     exposure = 1 + X[:, 0] / 2 if per_unit else None
     y[: len(strays)] = strays
     assert_array_equal(set_aside(y, exposure), np.arange(1000) < len(strays))
+
+
+@pytest.mark.parametrize("n", [100, 300])
+@pytest.mark.parametrize("strays", [[3e9, 5e9], [1e20, FILL, FILL, np.float32(FILL)]])
+def test_a_few_wild_values_do_not_hide_each_other(strays, n):
+    y = np.append(strays, claims(n)[1])
+    assert_array_equal(set_aside(y), np.arange(len(y)) < len(strays))
+    assert not total_alerts(np.append([FILL, FILL], claims(n)[1]), np.arange(n + 2))
+
+
+@pytest.mark.parametrize("n", [40, 100, 1000])
+@pytest.mark.parametrize("law", [stats.lomax(0.7), stats.lognorm(3)], ids=["GP", "log"])
+def test_the_largest_claims_of_a_heavy_tail_are_kept(law, n):
+    assert not any(set_aside(y).any() for y in law.rvs((100, n), random_state=0))
 
 
 def test_a_listed_point_mass_is_no_stray():
