@@ -11,6 +11,12 @@ from .._inputs.response import Response, inverse
 from .._inputs.tables import find_column
 
 
+def has_signs(given: Any) -> bool:
+    """Tell whether ``monotonic_cst``, which is not checked yet, constrains a column."""
+    signs = list(given.values()) if isinstance(given, Mapping) else given
+    return any(isinstance(x, Real) and x != 0 for x in np.asarray(signs, object).flat)
+
+
 def read_signs(given: Any, data: Dataset) -> dict[int, int]:
     """Return the sign, 1 or -1, of each column that has a constraint."""
     if given is None:

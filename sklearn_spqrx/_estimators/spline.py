@@ -27,7 +27,7 @@ from .._training.settings import Options, Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, check_periods, regularisation_path
-from .signs import check_signs, is_floor_mass, read_signs
+from .signs import check_signs, has_signs, is_floor_mass, read_signs
 from .summary.noting import noted
 
 _FORMS = [None, "scale", "both"]
@@ -103,6 +103,7 @@ class SplineRegressor(NeuralRegressor):
             listed_masses(self.point_masses),
             keeps_all=is_named and self.support == "data",
             finds_floor=(is_named or self.support[0] is None) and not has_lower_tail,
+            needs_floor=has_signs(self.monotonic_cst),
         )
 
     def _forms(self) -> list[str | None]:

@@ -76,11 +76,12 @@ def _wild(distance: Floats, recorded: Floats) -> Mask:
     return np.zeros(n_rows, bool)
 
 
-def _has_stray_negatives(y: Floats, recorded: Floats) -> bool:
+def _has_stray_negatives(y: Floats, recorded: Floats, needs_floor: bool) -> bool:
     """Tell whether y is an amount that grows from 0, but for a few values."""
     negative, n_rows = y < 0, len(y)
     count = len(np.unique(recorded[negative]))
-    most = _most_rows(n_rows) if count == 1 else n_rows // _ROWS_PER_NEGATIVE
+    allows_more = needs_floor or count == 1
+    most = _most_rows(n_rows) if allows_more else n_rows // _ROWS_PER_NEGATIVE
     if not (0 < negative.sum() <= most and (y > 0).any()):
         return False
     low, median, high = np.quantile(y[y > 0], [0.05, 0.5, 0.95])
@@ -106,7 +107,8 @@ class Screen:
     """What the parameters say of y, by which a few of its values may be set aside.
 
     ``finds_floor`` tells whether it is left to the data if y ends at 0. Values beyond
-    the ``bounds`` or the domain of the transform stay, since they are errors.
+    the ``bounds`` or the domain of the transform stay, since they are errors. A
+    monotone fit ``needs_floor`` to stretch y from, and gives up more rows to have one.
     """
 
     transform: str | None = None
@@ -114,6 +116,7 @@ class Screen:
     point_masses: list[float] = field(default_factory=list)
     keeps_all: bool = False
     finds_floor: bool = False
+    needs_floor: bool = False
 
     def set_aside(
         self, target: Target, exposure: Floats | None, rows: Rows
@@ -147,7 +150,7 @@ class Screen:
         if not self.finds_floor or self.transform or is_signed:
             return aside, alerts
         y[judged] = moved_onto(y[judged], [0.0], size_of(y[judged]))
-        if _has_stray_negatives(y[judged], recorded[judged]):
+        if _has_stray_negatives(y[judged], recorded[judged], self.needs_floor):
             stray = judged & (y < 0)
             message = (
                 f"y has {stray.sum():,} negative value(s), "

@@ -35,6 +35,16 @@ def test_one_refund_changes_nothing_in_a_monotone_fit():
     assert dist.mean() == pytest.approx(np.exp(5.4 + 0.32), rel=0.2)
 
 
+@pytest.mark.parametrize(("count", "n"), [(2, 150), (40, 1000)])
+def test_a_monotone_fit_keeps_its_floor_beside_several_refunds(count, n):
+    X, y = claims(n)
+    y[:count] = -100 * np.random.default_rng(1).lognormal(size=count)
+    with pytest.warns(UserWarning, match=f"{count} negative value.*leaves them out"):
+        dist = quick(monotonic_cst={0: 1}).fit(X, y).predict_distribution([[0.1]])
+    assert dist.mean() == pytest.approx(np.exp(5.4 + 0.32), rel=0.3)
+    assert not quick(monotonic_cst=[0])._screen().needs_floor
+
+
 @pytest.mark.filterwarnings("ignore:.*ut of fold")
 def test_a_y_that_may_be_negative_keeps_its_refund_and_is_told_the_cost():
     X, y = claims()
@@ -90,10 +100,11 @@ def test_a_listed_point_mass_is_no_stray():
     [stats.norm(2.8), stats.t(3, 7), stats.gumbel_r(1.8), stats.genextreme(-0.2, 1.5)],
     ids=lambda law: law.dist.name,
 )
-def test_a_lower_tail_that_crosses_zero_is_kept(law):
+@pytest.mark.parametrize("needs_floor", [False, True])
+def test_a_lower_tail_that_crosses_zero_is_kept(law, needs_floor):
     samples = law.rvs((100, 1000), random_state=0)
     assert np.mean(samples.min(axis=1) < 0) > 0.5
-    assert sum(set_aside(y).any() for y in samples) <= 3
+    assert sum(set_aside(y, needs_floor=needs_floor).any() for y in samples) <= 3
 
 
 def test_resamples_leave_out_the_same_rows():
