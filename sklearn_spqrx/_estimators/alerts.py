@@ -8,6 +8,7 @@ from ..distributions._numerics import Floats
 
 _MIN_TAIL_ROWS = 20
 _MIN_ROWS = 45  # of which a fit that chooses its level has about so many in its tail
+_FIXED_XI = 0.01  # so narrow a range is meant to fix xi
 _MOST_UNSEEN = 0.05  # a wrong guess at more would move the median visibly
 
 
@@ -41,7 +42,8 @@ def thin_tail(n_rows: float, p_a: float, is_chosen: bool = False) -> list[Warnin
         UserWarning(
             f"Too few rows to say anything about the tail: about {rows:.0f} "
             f"independent ones lie above p_a={p_a:g}, and xi needs at least "
-            f"{_MIN_TAIL_ROWS}. Do not trust extreme quantiles; add data or lower p_a."
+            f"{_MIN_TAIL_ROWS}. Do not trust extreme quantiles; add data or lower p_a. "
+            "Rows count for less in large groups, or under very uneven weights."
         )
     ]
 
@@ -49,6 +51,8 @@ def thin_tail(n_rows: float, p_a: float, is_chosen: bool = False) -> list[Warnin
 def xi_at_bound(xi: Floats, xi_range: tuple[float, float]) -> list[Warning]:
     """Report that most rows have xi next to an end of its range."""
     low, high = xi_range
+    if high - low < _FIXED_XI:
+        return []
     margin = min(0.1 * (high - low), 0.05)
     return [
         UserWarning(

@@ -136,11 +136,12 @@ class Screen:
         aside[judged] = _wild(distance, own) | _wild(-distance, own)
         if aside.any():
             judged &= ~aside
+            unit = "" if exposure is None else "per unit of exposure, "
             message = (
                 f"y has {aside.sum():,} wild value(s), "
-                f"{_named(recorded[aside], rows[aside])}: far apart from the rest, "
-                f"which run from {recorded[judged].min():g} to "
-                f"{recorded[judged].max():g}. The fit leaves them out, as errors or "
+                f"{_named(recorded[aside], rows[aside])}: {unit}far apart from the "
+                f"rest, which run from {y[judged].min():g} to "
+                f"{y[judged].max():g}. The fit leaves them out, as errors or "
                 "codes for a gap. If they are real, use y_transform='log'; SPQR "
                 "and SPQRx also keep them with point_masses or support='data'."
             )

@@ -178,6 +178,8 @@ def tie_alerts(y: Floats, weight: Floats, listed: list[float]) -> list[Warning]:
             f" If y cannot pass {top}, pass support=(None, {top}); if it was cut off "
             "there, use censored_target; if that is a code for a gap, drop those rows."
         ) * bool(alone[-1] >= _LISTED)
+        if values[0] < 0 and alone[0] >= _LISTED:
+            limit += f" If {values[0]:g} is a code for a gap, drop its rows."
         message = (
             f"y has a point mass: {alone.max():.0%} of it equals "
             f"{values[alone.argmax()]:g}, which a density cannot describe. Pass "

@@ -124,3 +124,10 @@ def test_a_point_mass_in_single_precision_has_one_likelihood(small):
     logpdf = model.predict_distribution(X).logpdf(y)
     assert logpdf.mean() == pytest.approx(model.score(X, y), abs=1e-4)
     assert np.exp(logpdf[::3]).mean() == pytest.approx(1 / 3, abs=0.03)
+
+
+@pytest.mark.filterwarnings("error:xi is pressed")
+@pytest.mark.parametrize("high", [0.2, 0.2005])
+def test_a_narrow_range_fixes_xi_without_a_warning(small, high):
+    dist = quick(xi_range=(0.2, high)).fit(*small).predict_distribution(small[0])
+    assert_allclose(dist.xi, 0.2, atol=5.1e-4)

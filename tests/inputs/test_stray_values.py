@@ -9,6 +9,7 @@ from scipy import stats
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor
 from sklearn_spqrx._inputs.outliers import Screen, total_alerts
 from sklearn_spqrx._inputs.target import Target
+from sklearn_spqrx._inputs.ties import tie_alerts
 
 FILL = 9.96921e36  # netCDF's value for a gap
 
@@ -130,3 +131,11 @@ def test_y_over_many_orders_of_magnitude_is_told_to_take_logs(small, least):
     y = 10 ** (least + 120 * small[0][:, 1])
     with pytest.raises(ValueError, match="orders of magnitude.*y_transform='log'"):
         quick(SPQRRegressor, knots="quantile", location_scale=None).fit(small[0], y)
+
+
+def test_warnings_name_the_exposure_and_a_common_code():
+    y, exposure = claims()[1], np.append(1e-7, np.ones(999))
+    _, (alert,) = Screen().set_aside(Target.of(y), exposure, np.arange(1000))
+    assert "in row 0: per unit of exposure, far apart" in str(alert)
+    y[:80] = -9999
+    assert "-9999 is a code for a gap" in str(tie_alerts(y, np.ones(1000), []))
