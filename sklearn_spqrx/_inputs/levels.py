@@ -50,6 +50,21 @@ def _meanings(level: Any) -> tuple[Any, Any]:
     return level, ("spelt", level)
 
 
+def distinct_levels(levels: list[Any]) -> list[Any]:
+    """Return the levels without those that `match_levels` takes for another.
+
+    A file that is read or written in chunks may hold 1 beside "1", and "(0, 10]" beside
+    "(0.0, 10.0]". The text is kept, or the first of several.
+    """
+    text = [level for level in levels if isinstance(level, str)]
+    first: dict[Any, str] = {}
+    kept = [x for x in text if first.setdefault(_interval(x) or x, x) == x]
+    others = [level for level in levels if not isinstance(level, str)]
+    places = match_levels(others, kept)
+    kept += [x for x, place in zip(others, places, strict=True) if place == UNSEEN]
+    return list(filter(set(kept).__contains__, levels))
+
+
 def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
     """Return the position of each level among the known ones, or UNSEEN.
 

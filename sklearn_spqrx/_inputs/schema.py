@@ -12,7 +12,7 @@ from sklearn.utils import check_array
 from ..distributions._limits import MAX_LEVELS, check_size
 from .columns import Column, describe, factorize, is_missing, read_columns
 from .date_codes import SMALLEST, date_code_alerts
-from .levels import UNSEEN, match_levels, ranked_levels
+from .levels import UNSEEN, distinct_levels, match_levels, ranked_levels
 from .names import spelt_labels
 from .parsing import as_decimals, as_times, interpret
 from .summaries import some_rows
@@ -191,6 +191,8 @@ def _fit_levels(
             f"{MAX_LEVELS:,}. Merge the rare ones, or drop the column."
         )
     messages = [] if declared else check_text(levels, np.bincount(codes), label)
+    if column.order is None:
+        levels = distinct_levels(levels)
     if pairs := lookalikes(levels, levels):
         messages.append(
             f"{label} has the levels {pairs[0][0]!r} and {pairs[0][1]!r}, which differ "

@@ -113,6 +113,26 @@ def test_bands_are_the_same_levels_however_their_ends_are_printed():
     assert np.ptp(model.predict(other_side)) == 0
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("early", "late"),
+    [
+        ([1, 2, 3, "x"], ["1", "2", "3", "x"]),
+        (
+            ["(0, 1]", "(1, 2]", "(2, 3]", "x"],
+            ["(0.0, 1.0]", "(1.0, 2.0]", "(2, 3]", "x"],
+        ),
+    ],
+)
+def test_chunks_that_spell_a_level_differently_are_fitted_as_one(early, late):
+    def fit(first):
+        labels = [(first if i < N / 2 else late)[k] for i, k in enumerate(LEVEL)]
+        X = pd.DataFrame({"a": labels})
+        return quick(categorical_features=["a"]).fit(X, Y).predict(X)
+
+    assert_allclose(fit(early), fit(late), atol=1e-9)
+
+
 NAMED = {
     "record batch": pa.RecordBatch.from_pandas,
     "stream": lambda frame: pa.table(frame).to_reader(),
