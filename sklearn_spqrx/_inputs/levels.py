@@ -33,6 +33,11 @@ def _interval(level: Any) -> tuple[Any, ...] | None:
     return level[0], *numbers, level[-1]
 
 
+def _without_noise(level: float) -> float:
+    """Return a number without the last digits, in which 0.1 + 0.2 and 0.3 differ."""
+    return float(f"{level:.14g}")
+
+
 def _meanings(level: Any) -> tuple[Any, Any]:
     """Return the value under which a level is filed, and the one that it looks up.
 
@@ -85,6 +90,7 @@ def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
             filed["rounded", level].append(i)
         elif isinstance(level, float):
             filed["single", float(np.float32(level))].append(i)
+            filed["digits", _without_noise(level)].append(i)
     for i in unmatched:
         level = found[i]
         keys = [_meanings(level)[1]]
@@ -92,6 +98,10 @@ def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
         if not isinstance(level, str):
             keys += [level, ("rounded", float(level)), ("single", level)]
         same = [position for key in keys for position in filed.get(key, [])]
+        if not same and isinstance(level, float) and level % 1 > 0:
+            same = filed.get(("digits", _without_noise(level)), [])
+            if (single := float(np.float32(level))) % 1:  # the fit's may have been so
+                same = same or filed.get(single, [])
         if len(same) == 1:
             codes[i] = same[0]
     return codes

@@ -14,6 +14,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_spqrx._inputs.levels import UNSEEN, match_levels
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*hardly any level")
 
 N = 240
@@ -131,6 +133,13 @@ def test_chunks_that_spell_a_level_differently_are_fitted_as_one(early, late):
         return quick(categorical_features=["a"]).fit(X, Y).predict(X)
 
     assert_allclose(fit(early), fit(late), atol=1e-9)
+
+
+def test_a_fraction_is_one_level_in_any_precision():
+    single = np.float32([0.1, 0.3]).tolist()
+    assert match_levels([0.1 + 0.2, 0.1, 0.1001], [0.1, 0.3]).tolist() == [1, 0, UNSEEN]
+    assert match_levels([0.3, 0.1, 0.1001], single).tolist() == [1, 0, UNSEEN]
+    assert match_levels([2.0**24 + 1, 1e6 + 0.01], [1e6, 2.0**24]).max() == UNSEEN
 
 
 NAMED = {
