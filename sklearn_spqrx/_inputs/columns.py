@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -193,6 +194,9 @@ def as_level(item: Any) -> Any:
     if is_missing(item):
         return None
     item = item.item() if isinstance(item, np.generic) else item
+    if isinstance(item, bytes):  # the text of netCDF, HDF5 and SAS files
+        with suppress(UnicodeDecodeError):
+            return as_level(item.decode())
     if isinstance(item, Decimal) and item.is_finite():
         return int(item) if item == int(item) else float(item)
     return item if type(item) in (str, int, float, bool) else str(item)

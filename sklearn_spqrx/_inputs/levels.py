@@ -38,6 +38,11 @@ def _without_noise(level: float) -> float:
     return float(f"{level:.14g}")
 
 
+def _as_bytes(level: str) -> str:
+    """Return the level of this text in a model of format 3 that was fitted to bytes."""
+    return str(level.encode(errors="replace"))
+
+
 def _meanings(level: Any) -> tuple[Any, Any]:
     """Return the value under which a level is filed, and the one that it looks up.
 
@@ -93,6 +98,9 @@ def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
             filed["digits", _without_noise(level)].append(i)
     for i in unmatched:
         level = found[i]
+        if isinstance(level, str) and (old := place.get(_as_bytes(level))) is not None:
+            codes[i] = old
+            continue
         keys = [_meanings(level)[1]]
         # It may be a time, an id that the fit rounded, or a level in single precision.
         if not isinstance(level, str):

@@ -142,6 +142,15 @@ def test_a_fraction_is_one_level_in_any_precision():
     assert match_levels([2.0**24 + 1, 1e6 + 0.01], [1e6, 2.0**24]).max() == UNSEEN
 
 
+def test_bytes_are_the_text_that_they_hold():
+    text = batch("text", LEVEL)
+    stored = np.rec.fromarrays([text.a.fillna("").to_numpy("S")], names="a")
+    expected = quick().fit(text, Y).predict(text)
+    assert_array_equal(quick().fit(stored, Y).predict(text), expected)
+    assert_array_equal(quick().fit(text, Y).predict(stored), expected)
+    assert match_levels(["b"], ["b'a'", "b'b'"]).tolist() == [1]  # as format 3 has them
+
+
 NAMED = {
     "record batch": pa.RecordBatch.from_pandas,
     "stream": lambda frame: pa.table(frame).to_reader(),
