@@ -42,9 +42,11 @@ def _surprise(distances: Floats, counts: Rows, k: int) -> float:
     """Return the gap after the k farthest distinct distances, over the next gaps.
 
     In a Pareto tail, the gaps of the logs times their ranks are exponential with mean
-    xi, as in Hill's estimator. Where few values follow, xi is taken as 1.
+    xi, as in Hill's estimator. Near the median they are far larger, so only the outer
+    third of the values counts. Where few values follow, xi is taken as 1.
     """
-    gaps = -np.diff(np.log(distances[: k + _NEIGHBOURS + 1]))
+    count = np.clip((len(distances) - k) // 3, _LEAST_NEIGHBOURS, _NEIGHBOURS)
+    gaps = -np.diff(np.log(distances[: k + count + 1]))
     spacings = gaps * np.cumsum(counts[: len(gaps)])
     if len(spacings[k:]) < _LEAST_NEIGHBOURS:
         return float(gaps[k - 1])
@@ -89,6 +91,10 @@ def _has_stray_negatives(y: Floats, recorded: Floats, needs_floor: bool) -> bool
         return True
     distances, counts = _farthest_first(median - y)
     k = int(np.sum(distances >= median - y[negative].max()))
+    if len(distances) <= k + _LEAST_NEIGHBOURS:
+        return False
+    if distances[k - 1] > _JUMP_OF_CODE * distances[k]:  # as -999 among river flows
+        return True
     is_skewed = high - median > _SKEWED * (median - low)
     has_neighbours = len(distances) > k + _NEIGHBOURS
     return is_skewed and has_neighbours and _surprise(distances, counts, k) > _APART

@@ -91,6 +91,13 @@ def test_the_largest_claims_of_a_heavy_tail_are_kept(law, n):
     assert not any(set_aside(y).any() for y in law.rvs((100, n), random_state=0))
 
 
+@pytest.mark.parametrize("n", [25, 40, 70])
+@pytest.mark.parametrize("code", [FILL, 1e20, -9999, -999])
+def test_a_code_is_found_in_a_short_record_of_maxima(code, n):
+    for y in stats.gumbel_r(100, 30).rvs((20, n), random_state=0):
+        assert_array_equal(set_aside(np.append(code, y)), np.arange(n + 1) == 0)
+
+
 def test_a_listed_point_mass_is_no_stray():
     y = np.append([FILL] * 5 + [-1] * 5, claims()[1])
     assert not set_aside(y, point_masses=[-1, FILL]).any()
