@@ -55,6 +55,18 @@ class Peaks:
         count = self.folds[rows].effective_rows(ranks, weight)
         return rows, Excesses.of(*ends, weight * (count / weight.sum()))
 
+    def information(self, threshold: float, chance: float) -> float:
+        """Return what its excesses tell of their scale, over what untruncated ones do.
+
+        Rows that had to stay below some value show the lower part of the excesses only.
+        An exponential without a share h at its top has 1 - h (log h / (1 - h))^2.
+        """
+        if not (rows := self.is_known(threshold)).any():
+            return 1.0
+        hidden = np.clip(self.chances.below[rows] / chance, 1e-300, 0.99)
+        each = 1 - hidden * (np.log(hidden) / (1 - hidden)) ** 2
+        return float(np.average(each, weights=self.weight[rows]))
+
     def is_known(self, threshold: float) -> Mask:
         """Tell which rows are above it, and not censored without an end."""
         return (self.values.low > threshold) & np.isfinite(self.values.high)

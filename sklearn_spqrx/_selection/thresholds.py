@@ -20,6 +20,9 @@ from .peaks import Peaks
 # most laws. The thresholds here have from a third to six times as many.
 _MULTIPLES = 3.0 ** (np.arange(-3, 6) / 3)
 _LEAST_EXCESSES = 5
+# Excesses that are truncated from above need so many times the information. A few may
+# look uniform, which gives their GP an infinite scale and most of the probability.
+_TRUNCATED = 5.0
 # A threshold has half its weight if a higher one gains so much in log-likelihood. That
 # is a test at 10% on the three parameters of a tail: its rate, scale and shape.
 _REJECTED = 3.0
@@ -155,6 +158,8 @@ class AveragedTail:
         counts = np.array([effective_rows(own) if len(own) else 0 for own in known])
         if not counts.any():
             return None
+        told = np.array([*map(peaks.information, peaks.isf(chances), chances)])
+        counts = counts * told / (1 + (_TRUNCATED - 1) * (1 - told))
         chances = chances[counts >= min(_LEAST_EXCESSES - 1, counts.max())]
         chances, repeats = np.unique(chances, return_counts=True)
         found = [Threshold.of(peaks, chance, prior) for chance in chances.tolist()]

@@ -14,9 +14,9 @@ from sklearn_spqrx._model.scoring import log_tail
 DELAY = stats.lognorm(1, scale=90)
 
 
-def closed(days, n=3000):
+def closed(days, n=3000, seed=0):
     """Return the claims that closed by the end of a record, their delays and ages."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     age, delay = rng.uniform(0, days, n), DELAY.rvs(n, random_state=rng)
     X = pd.DataFrame({"opened": pd.Timestamp("2024") - pd.to_timedelta(age, "D")})
     return X[delay <= age], delay[delay <= age], age[delay <= age]
@@ -32,6 +32,15 @@ def test_recent_claims_are_as_slow_as_the_others():
     for score in model.score(X, y), model.validation_.score:
         assert score == pytest.approx(truth, abs=0.015)
     assert model.validation_.coverage == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize("seed", [3, 6])
+def test_a_few_long_delays_in_narrow_windows_do_not_set_the_tail(seed):
+    X, delay, age = closed(730, 2000, seed)
+    y = censored_target(delay, reported_below=age)
+    dist = SPQRxRegressor(random_state=0).fit(X, y).predict_distribution(X[:1])
+    days = np.array([[30], [90], [300], [700]])
+    assert_allclose(dist.cdf(days), DELAY.cdf(days), atol=0.04)
 
 
 def test_a_short_record_gets_a_warning_and_room_above_its_delays():
