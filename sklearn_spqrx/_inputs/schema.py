@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 from ..distributions._limits import MAX_LEVELS, check_size
 from .columns import Column, describe, factorize, is_missing, read_columns
 from .date_codes import SMALLEST, date_code_alerts
+from .fill_values import LEAST_FILL, fill_value_alerts
 from .levels import UNSEEN, distinct_levels, match_levels, ranked_levels
 from .names import spelt_labels
 from .parsing import as_decimals, as_times, interpret
@@ -212,7 +213,8 @@ def _worth_reading(X: Any, listed: set[int] | None) -> list[int]:
     if sparse.issparse(X):
         return sorted(listed or ())
     if _is_numeric(X):
-        large = np.fmin.reduce(X, axis=0).astype(float) >= SMALLEST
+        low, high = (own.reduce(X, axis=0).astype(float) for own in (np.fmin, np.fmax))
+        large = (low >= SMALLEST) | (np.maximum(-low, high) >= LEAST_FILL)
         return sorted({*(listed or ()), *np.flatnonzero(large).tolist()})
     return list(range(X.shape[1]))
 
@@ -238,6 +240,7 @@ def fit_schema(X: Any, categorical_features: Any) -> tuple[Schema, list[Warning]
             schema.kinds[j], schema.zoned[j] = "time", column.zoned
         elif column.kind == "number":
             alerts += date_code_alerts(column.values, label)
+            alerts += fill_value_alerts(column.values, label)
             if given.kind == "text":
                 schema.parsed.append(j)
     return schema, alerts

@@ -8,6 +8,7 @@ from scipy import stats
 
 from sklearn_spqrx import BootstrapRegressor, SPQRRegressor
 from sklearn_spqrx._inputs.outliers import Screen, total_alerts
+from sklearn_spqrx._inputs.schema import fit_schema
 from sklearn_spqrx._inputs.target import Target
 from sklearn_spqrx._inputs.ties import tie_alerts
 
@@ -146,3 +147,12 @@ def test_warnings_name_the_exposure_and_a_common_code():
     assert "in row 0: per unit of exposure, far apart" in str(alert)
     y[:80] = -9999
     assert "-9999 is a code for a gap" in str(tie_alerts(y, np.ones(1000), []))
+
+
+@pytest.mark.parametrize("fill", [FILL, -1e20])
+@pytest.mark.parametrize("dtype", [np.float32, object])
+def test_a_fill_value_in_a_column_is_named(small, fill, dtype):
+    X = small[0] * [1, 1, 1e25]  # the last column is only in small units
+    X[:100, 1] = fill
+    (alert,) = fit_schema(X.astype(dtype), None)[1]
+    assert str(alert).startswith(f"Column 1 of X holds {fill:g} in 100 rows")
