@@ -15,7 +15,8 @@ from .ties import COMMON, NOISES, POINT_MASS, moved_onto, size_of
 
 _NEIGHBOURS = 30  # that show how the tail goes on
 _LEAST_NEIGHBOURS = 5
-_SURPRISE = 15.0  # a Pareto tail makes such a jump about once in 10,000 samples
+# A Pareto tail jumps so far about once in 10,000 long samples, or 1,000 short ones.
+_SURPRISE = 15.0
 # A wild value is so many times as far from the median as the next. Less will do for
 # one that so many rows repeat exactly, as they do a code for a gap.
 _JUMP, _JUMP_OF_CODE, _ROWS_OF_CODE = 100.0, 10.0, 3
