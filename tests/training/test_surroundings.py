@@ -15,7 +15,7 @@ import torch
 from helpers import quick, sharp
 from numpy.testing import assert_array_equal
 from skorch.callbacks import Callback
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_spqrx import BootstrapRegressor
 from sklearn_spqrx._training.isolation import isolated
@@ -31,6 +31,22 @@ def blas_limits():
     return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
 
 
+@pytest.fixture
+def two_threads():
+    """Give BLAS a limit that can be lost, whatever the environment sets."""
+
+    def limit(count):  # a thread that sets a limit controls BLAS while it lives
+        thread = threading.Thread(target=threadpool_limits, args=(count, "blas"))
+        thread.start()
+        thread.join()
+
+    before = max(blas_limits(), default=1)
+    limit(2)
+    yield
+    limit(before)
+
+
+@pytest.mark.usefixtures("two_threads")
 def test_the_first_of_two_overlapping_fits_may_end_first():
     before, threads = limits(), threading.active_count()
     if blas_limits() == {1}:
@@ -53,6 +69,7 @@ def test_the_first_of_two_overlapping_fits_may_end_first():
     assert (limits(), threading.active_count()) == (before, threads)
 
 
+@pytest.mark.usefixtures("two_threads")
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to one thread")
 @pytest.mark.parametrize(
     "model",
