@@ -33,6 +33,16 @@ def _interval(level: Any) -> tuple[Any, ...] | None:
     return level[0], *numbers, level[-1]
 
 
+def _without_noise(level: float) -> float:
+    """Return a number without the last digits, in which 0.1 + 0.2 and 0.3 differ."""
+    return float(f"{level:.14g}")
+
+
+def _as_bytes(level: str) -> str:
+    """Return the level of this text in a model of format 3 that was fitted to bytes."""
+    return str(level.encode(errors="replace"))
+
+
 def _meanings(level: Any) -> tuple[Any, Any]:
     """Return the value under which a level is filed, and the one that it looks up.
 
@@ -48,6 +58,21 @@ def _meanings(level: Any) -> tuple[Any, Any]:
         number = _TRUTHS.get(level.lower(), parse_number(level))
         return (None, None) if number is None else (("spelt", number), number)
     return level, ("spelt", level)
+
+
+def distinct_levels(levels: list[Any]) -> list[Any]:
+    """Return the levels without those that `match_levels` takes for another.
+
+    A file that is read or written in chunks may hold 1 beside "1", and "(0, 10]" beside
+    "(0.0, 10.0]". The text is kept, or the first of several.
+    """
+    text = [level for level in levels if isinstance(level, str)]
+    first: dict[Any, str] = {}
+    kept = [x for x in text if first.setdefault(_interval(x) or x, x) == x]
+    others = [level for level in levels if not isinstance(level, str)]
+    places = match_levels(others, kept)
+    kept += [x for x, place in zip(others, places, strict=True) if place == UNSEEN]
+    return list(filter(set(kept).__contains__, levels))
 
 
 def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
@@ -70,13 +95,21 @@ def match_levels(found: list[Any], known: list[Any]) -> NDArray[np.intp]:
             filed["rounded", level].append(i)
         elif isinstance(level, float):
             filed["single", float(np.float32(level))].append(i)
+            filed["digits", _without_noise(level)].append(i)
     for i in unmatched:
         level = found[i]
+        if isinstance(level, str) and (old := place.get(_as_bytes(level))) is not None:
+            codes[i] = old
+            continue
         keys = [_meanings(level)[1]]
         # It may be a time, an id that the fit rounded, or a level in single precision.
         if not isinstance(level, str):
             keys += [level, ("rounded", float(level)), ("single", level)]
         same = [position for key in keys for position in filed.get(key, [])]
+        if not same and isinstance(level, float) and level % 1 > 0:
+            same = filed.get(("digits", _without_noise(level)), [])
+            if (single := float(np.float32(level))) % 1:  # the fit's may have been so
+                same = same or filed.get(single, [])
         if len(same) == 1:
             codes[i] = same[0]
     return codes

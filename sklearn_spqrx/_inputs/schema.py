@@ -12,7 +12,8 @@ from sklearn.utils import check_array
 from ..distributions._limits import MAX_LEVELS, check_size
 from .columns import Column, describe, factorize, is_missing, read_columns
 from .date_codes import SMALLEST, date_code_alerts
-from .levels import UNSEEN, match_levels, ranked_levels
+from .fill_values import LEAST_FILL, fill_value_alerts
+from .levels import UNSEEN, distinct_levels, match_levels, ranked_levels
 from .names import spelt_labels
 from .parsing import as_decimals, as_times, interpret
 from .summaries import some_rows
@@ -191,6 +192,8 @@ def _fit_levels(
             f"{MAX_LEVELS:,}. Merge the rare ones, or drop the column."
         )
     messages = [] if declared else check_text(levels, np.bincount(codes), label)
+    if column.order is None:
+        levels = distinct_levels(levels)
     if pairs := lookalikes(levels, levels):
         messages.append(
             f"{label} has the levels {pairs[0][0]!r} and {pairs[0][1]!r}, which differ "
@@ -210,7 +213,8 @@ def _worth_reading(X: Any, listed: set[int] | None) -> list[int]:
     if sparse.issparse(X):
         return sorted(listed or ())
     if _is_numeric(X):
-        large = np.fmin.reduce(X, axis=0).astype(float) >= SMALLEST
+        low, high = (own.reduce(X, axis=0).astype(float) for own in (np.fmin, np.fmax))
+        large = (low >= SMALLEST) | (np.maximum(-low, high) >= LEAST_FILL)
         return sorted({*(listed or ()), *np.flatnonzero(large).tolist()})
     return list(range(X.shape[1]))
 
@@ -236,6 +240,7 @@ def fit_schema(X: Any, categorical_features: Any) -> tuple[Schema, list[Warning]
             schema.kinds[j], schema.zoned[j] = "time", column.zoned
         elif column.kind == "number":
             alerts += date_code_alerts(column.values, label)
+            alerts += fill_value_alerts(column.values, label)
             if given.kind == "text":
                 schema.parsed.append(j)
     return schema, alerts

@@ -14,6 +14,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sklearn_spqrx._inputs.levels import UNSEEN, match_levels
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*hardly any level")
 
 N = 240
@@ -113,6 +115,42 @@ def test_bands_are_the_same_levels_however_their_ends_are_printed():
     assert np.ptp(model.predict(other_side)) == 0
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("early", "late"),
+    [
+        ([1, 2, 3, "x"], ["1", "2", "3", "x"]),
+        (
+            ["(0, 1]", "(1, 2]", "(2, 3]", "x"],
+            ["(0.0, 1.0]", "(1.0, 2.0]", "(2, 3]", "x"],
+        ),
+    ],
+)
+def test_chunks_that_spell_a_level_differently_are_fitted_as_one(early, late):
+    def fit(first):
+        labels = [(first if i < N / 2 else late)[k] for i, k in enumerate(LEVEL)]
+        X = pd.DataFrame({"a": labels})
+        return quick(categorical_features=["a"]).fit(X, Y).predict(X)
+
+    assert_allclose(fit(early), fit(late), atol=1e-9)
+
+
+def test_a_fraction_is_one_level_in_any_precision():
+    single = np.float32([0.1, 0.3]).tolist()
+    assert match_levels([0.1 + 0.2, 0.1, 0.1001], [0.1, 0.3]).tolist() == [1, 0, UNSEEN]
+    assert match_levels([0.3, 0.1, 0.1001], single).tolist() == [1, 0, UNSEEN]
+    assert match_levels([2.0**24 + 1, 1e6 + 0.01], [1e6, 2.0**24]).max() == UNSEEN
+
+
+def test_bytes_are_the_text_that_they_hold():
+    text = batch("text", LEVEL)
+    stored = np.rec.fromarrays([text.a.fillna("").to_numpy("S")], names="a")
+    expected = quick().fit(text, Y).predict(text)
+    assert_array_equal(quick().fit(stored, Y).predict(text), expected)
+    assert_array_equal(quick().fit(text, Y).predict(stored), expected)
+    assert match_levels(["b"], ["b'a'", "b'b'"]).tolist() == [1]  # as format 3 has them
+
+
 NAMED = {
     "record batch": pa.RecordBatch.from_pandas,
     "stream": lambda frame: pa.table(frame).to_reader(),
@@ -152,3 +190,10 @@ def test_objects_that_cannot_be_read_get_a_remedy():
         quick().fit(X, Y)
     with pytest.raises(ValueError, match="structured array.*one value in each field"):
         quick().fit(np.zeros(N, [("a", float, 2)]), Y)
+
+
+def test_an_array_that_has_an_arrow_stream_stays_an_array(small):
+    X, y = small
+    labelled = pytest.importorskip("xarray").DataArray(X)
+    found = quick().fit(labelled, y).predict(labelled)
+    assert_array_equal(found, quick().fit(X, y).predict(X))
