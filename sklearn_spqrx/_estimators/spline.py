@@ -27,7 +27,7 @@ from .._training.settings import Options, Sample
 from . import alerts
 from .base import NeuralRegressor, Refit
 from .options import basis_size, check_periods, regularisation_path
-from .signs import check_signs, is_floor_mass, read_signs
+from .signs import check_signs, has_signs, is_floor_mass, read_signs
 from .summary.noting import noted
 
 _FORMS = [None, "scale", "both"]
@@ -103,6 +103,7 @@ class SplineRegressor(NeuralRegressor):
             listed_masses(self.point_masses),
             keeps_all=is_named and self.support == "data",
             finds_floor=(is_named or self.support[0] is None) and not has_lower_tail,
+            needs_floor=has_signs(self.monotonic_cst),
         )
 
     def _forms(self) -> list[str | None]:
@@ -170,9 +171,7 @@ class SplineRegressor(NeuralRegressor):
         path = regularisation_path(self._settings(refit), shape, K, refit.n_networks)
         knots = KnotPlan(K, rule, y.reach)
         n_atoms = len(y.point_masses) + len(y.shares)
-        # Growth is exponential at most once: a log of y gets no log link.
-        origin = None if y.transform in ("log", "log1p") else y.origin
-        of_y = y.bounds, origin, n_atoms, y.transform
+        of_y = y.bounds, y.origin, n_atoms, y.transform
         forms, blocks = self._forms(), encoding.time_blocks
         if (blocks or encoding.direct) and "both" in forms:
             # A spline of y itself sees no direct feature, and cannot widen.

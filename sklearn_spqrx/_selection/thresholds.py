@@ -20,6 +20,9 @@ from .peaks import Peaks
 # most laws. The thresholds here have from a third to six times as many.
 _MULTIPLES = 3.0 ** (np.arange(-3, 6) / 3)
 _LEAST_EXCESSES = 5
+# Excesses that are truncated from above need so many times the information. A few may
+# look uniform, which gives their GP an infinite scale and most of the probability.
+_TRUNCATED = 5.0
 # A threshold has half its weight if a higher one gains so much in log-likelihood. That
 # is a test at 10% on the three parameters of a tail: its rate, scale and shape.
 _REJECTED = 3.0
@@ -155,6 +158,8 @@ class AveragedTail:
         counts = np.array([effective_rows(own) if len(own) else 0 for own in known])
         if not counts.any():
             return None
+        told = np.array([*map(peaks.information, peaks.isf(chances), chances)])
+        counts = counts * told / (1 + (_TRUNCATED - 1) * (1 - told))
         chances = chances[counts >= min(_LEAST_EXCESSES - 1, counts.max())]
         chances, repeats = np.unique(chances, return_counts=True)
         found = [Threshold.of(peaks, chance, prior) for chance in chances.tolist()]
@@ -184,9 +189,12 @@ class AveragedTail:
     def isf(self, chance: Floats, bound: Floats) -> Floats:
         """Return the geometric mean of the quantiles' distances from the median.
 
-        Below its own threshold each follows the observed rates of the others.
+        Below its own threshold each follows the observed rates of the others, as a
+        row with the median bound has them.
         """
-        rates = [own.odds / (1 + own.odds) for own in self.thresholds]
+        typical = np.array(np.median(bound))
+        odds = np.array([x.odds * (1 - x.survival(typical)) for x in self.thresholds])
+        rates = np.maximum.accumulate(np.maximum(odds / (1 + odds), 1e-300))
         values = [own.value for own in self.thresholds]
         between = np.interp(np.log(chance), np.log(rates), values)
         each = np.array([own.isf(chance, bound) for own in self.thresholds])
