@@ -11,7 +11,7 @@ from .._additive.likelihoods import OF_LOCATION, StudentT
 from .._additive.terms import Category, Covariates
 from .._inputs.encoding import Encoding, Inputs
 from .._inputs.features import Cycle, Gap, Indicators, Rank, Scores, Standardised
-from .._inputs.folds import Folds, is_confined, known_half
+from .._inputs.folds import Folds, is_confined, is_constant_within, known_half
 from .._inputs.rows import Records, is_continuous, standardised, target_of
 from .._inputs.summaries import centre_and_scale, effective_rows, some_rows
 from .._inputs.tables import chunks
@@ -29,6 +29,27 @@ def _has_replicates(codes: Rows) -> bool:
     """Tell whether enough rows share a level to tell its effect from the noise."""
     repeats = len(codes) - np.count_nonzero(np.bincount(codes))
     return bool(repeats >= min(_LEAST_REPLICATES, len(codes) / 2))
+
+
+def _random_groupings(
+    encoding: Encoding, values: NDArray[Any], folds: Folds
+) -> list[Rows]:
+    """Return the groupings that get effects: not blocks of time, beside a trend.
+
+    With those, the slope would come from within the blocks, where it is all weather.
+    """
+    found, blocks = [*filter(_has_replicates, folds.groupings)], encoding.time_blocks
+    if not blocks or not any(
+        type(own) is Standardised and own.column == blocks.column
+        for own in encoding.features + encoding.direct
+    ):
+        return found
+    times = blocks.of(values)
+    return [
+        own
+        for own in found
+        if not (is_constant_within(times, own) and is_constant_within(own, times))
+    ]
 
 
 def covariates_of(
@@ -74,7 +95,7 @@ def covariates_of(
         if j not in hidden
     ]
     categories = [own for own in categories if _has_replicates(own.codes)]
-    for groups in filter(_has_replicates, folds.groupings):
+    for groups in _random_groupings(encoding, values, folds):
         # A category that names the groups has their effects already.
         n_groups = len(np.unique(groups))
         if not any(
