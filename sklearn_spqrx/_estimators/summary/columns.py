@@ -82,7 +82,19 @@ class Columns:
             found.append("constant")
         elif self.is_time(j) and Standardised not in kinds and j not in self._ramps:
             found.append("no trend found")
+        else:
+            found += self._levelling(j, features)
         return found + ["with gaps"] * bool(Gap in kinds or self.known.has_gaps[j])
+
+    def _levelling(self, j: int, features: list[Feature]) -> list[str]:
+        """Say past which ends of its range the model's trend leaves a column out."""
+        lines = [own for own in features if isinstance(own, Standardised)]
+        if not (lines and lines[0].slope and getattr(self.model, "trend", None)):
+            return []
+        ends = np.array([self.known.low[j], self.known.high[j]])
+        stops = np.isclose(lines[0](ends), lines[0](2 * ends - ends[::-1]))[:, 0]
+        sides = " and ".join(np.array(["below", "above"])[stops])
+        return [f"levels off {sides}"] * bool(sides)
 
     @property
     def _ramps(self) -> dict[int, str]:
