@@ -65,13 +65,14 @@ def draw(boot, gev, warming, heat, climates, path):
     grid = np.linspace(climates[1, 0], climates[0, 0] + FURTHER[-1], 100)
     left.axvspan(warming.max(), grid[-1], color="0.94", label="beyond the record")
     left.plot(warming, heat, "k.", ms=4)
-    left.annotate(f" {EVENT}", (warming[EVENT], heat[EVENT]), va="center")
+    left.annotate(f" {EVENT}", (warming[EVENT], heat[EVENT]), va="top")
     for level, name, colour in (0.99, "100-year level", "C1"), (0.5, "median", "C2"):
         left.plot(grid, boot.predict(grid[:, None], level), colour, label=name)
         left.plot(grid, gev(grid).ppf(level), colour, ls="--", lw=1)
     left.set(xlabel="Global temperature over 1951 to 1980 (°C)", xlim=grid[[0, -1]])
     left.set_ylabel("Hottest day of the year at Dijon (°C)")
-    left.legend(loc="lower right")
+    left.plot([], [], "k--", lw=1, label="shifted GEV")
+    left.legend(loc="upper left")
 
     def levels(dist):
         return dist.isf(1 / PERIODS[:, None]).T
@@ -88,7 +89,7 @@ def draw(boot, gev, warming, heat, climates, path):
     right.plot([], [], "k--", lw=1, label="shifted GEV")
     right.axhline(heat[EVENT], color="k", ls=":", lw=1, label=f"the heat of {EVENT}")
     right.set(xlabel="Return period (years)", xscale="log", xlim=PERIODS[[0, -1]])
-    right.legend(loc="lower right")
+    right.legend(loc="upper left")
     figure.savefig(path, dpi=100)
 
 

@@ -100,6 +100,18 @@ def test_the_flood_study(data_home, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_attribution_study(data_home, tmp_path, tmp_path_factory):
+    figure = tmp_path_factory.mktemp("figures") / "attribution.png"
+    options = ["--data-home", data_home, "--resamples", "10", "--figure", figure]
+    printed = run("examples/attribution.py", tmp_path, *options, "--n-jobs", "1")
+    for name in ("change in intensity", "design life level"):
+        (line,) = re.findall(rf"^{name}.*", printed, re.M)
+        ours, gev = map(float, re.findall(rf"({NUMBER}) \(", line))
+        assert ours == pytest.approx(gev, abs=1)  # in °C
+    assert figure.exists()
+
+
+@pytest.mark.slow
 def test_the_tariff_never_falls(data_home, tmp_path):
     options = [
         "--policies",
@@ -125,6 +137,7 @@ def test_the_tariff_never_falls(data_home, tmp_path):
         ("accuracy --sections censored", "all three | 0.995"),
         ("accuracy --sections random", "900 rows or more | 2"),
         ("accuracy --sections series monotone", "Time over free"),
+        ("accuracy --sections projections", "| weighted | 1"),
         ("accuracy --sections worth", "ceiling"),
     ],
 )
