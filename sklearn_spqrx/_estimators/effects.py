@@ -84,11 +84,11 @@ class EffectsOfFit:
         typical = float(np.abs(height).mean()) or 1.0
         return columns * (height / typical)[:, None], 1 / typical
 
-    def _monotone(self, root: Floats | None) -> list[Effect]:
+    def _monotone(self, roots: list[Floats]) -> list[Effect]:
         found, start = list[Effect](), 0
         for own in self._ramps:
             knots = slice(start, start := start + len(own.knots))
-            found += own.effects(None if root is None else root[knots])
+            found += own.effects([root[knots] for root in roots])
         return found
 
     def _departure(self) -> tuple[float, float]:
@@ -113,10 +113,11 @@ class EffectsOfFit:
 
     def record(self) -> AdditiveEffects:
         if not self.stages.location_scale:
-            return AdditiveEffects(monotone=self._monotone(None))
+            return AdditiveEffects(monotone=self._monotone([]))
         additive, link = self._first.additive, self._first.record.link
         columns, unit = self._ramp_columns()
-        table = self.model.encoding, self.values, additive.fit
+        groupings = additive.folds[self._continuous].groupings
+        table = self.model.encoding, self.values, additive.fit, groupings
         centre, spread = EffectReader(*table, 0, columns), EffectReader(*table, 1)
         # Under the form "scale", either the centre or the log-spread is constant.
         moves = link.pivot is None or link.origin is not None
@@ -125,7 +126,7 @@ class EffectsOfFit:
         return AdditiveEffects(
             [in_units(own, additive.unit) for own in centre] if moves else [],
             [in_units(own, share) for own in spread] if share else [],
-            self._monotone(unit * centre.numbers.further_root),
+            self._monotone([unit * own for own in centre.numbers.further_roots]),
             _gain(self._first.stack, StudentLoss()),
             _gain(bulk.stack, bulk.residuals.problem.criterion(None)),
             *(self._departure() if moves else ()),

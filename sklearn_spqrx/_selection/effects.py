@@ -13,7 +13,7 @@ from .._inputs.encoding import Encoding
 from .._inputs.features import Cycle, Feature, Gap, Scores, Standardised
 from .._inputs.summaries import some_rows
 from .._model.effects import Effect
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Rows
 from .term_posterior import Estimates, TermPosterior
 
 MOST_LEVELS = 25  # of a category; the commonest are listed
@@ -80,23 +80,27 @@ def in_units(effect: Effect, unit: float) -> Effect:
 class EffectReader:
     """Reads predictor ``which`` of a fit to the table ``values``.
 
-    For ``further`` see `TermPosterior`.
+    For ``groupings`` and ``further`` see `TermPosterior`.
     """
 
     encoding: Encoding
     values: NDArray[Any]
     fit: AdditiveFit
+    groupings: list[Rows]
     which: int
     further: Floats | None = None
 
     @cached_property
     def numbers(self) -> TermPosterior:
-        return TermPosterior(self.fit.numbers or self.fit, self.which, self.further)
+        fit = self.fit.numbers or self.fit
+        return TermPosterior(fit, self.which, self.groupings, self.further)
 
     @cached_property
     def _levels(self) -> TermPosterior:
         """Of very many rows, the levels have a fit of their own."""
-        return TermPosterior(self.fit, self.which) if self.fit.numbers else self.numbers
+        if not self.fit.numbers:
+            return self.numbers
+        return TermPosterior(self.fit, self.which, self.groupings)
 
     @cached_property
     def _inputs(self) -> list[tuple[Feature, range]]:
@@ -181,8 +185,8 @@ class EffectReader:
         else:
             effects, errors = np.zeros((2, len(codes)))
             if design is not None:
-                effects, root = self.numbers.estimates(design - shares @ design)
-                errors = np.linalg.norm(np.asarray(root), axis=1)
+                found = self.numbers.estimates(design - shares @ design)
+                effects, errors = found.values, found.errors
             if i is not None:  # fitted last, they mend the error of the rank's line
                 own, errors = self._levels.levels(i)
                 effects = effects + own

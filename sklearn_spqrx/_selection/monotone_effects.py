@@ -47,20 +47,20 @@ class FreeRamp:
         hats = [np.interp(x, self.knots, own) for own in np.eye(len(self.knots))]
         return np.reshape(hats, (len(hats), len(x))).T
 
-    def _at(self, x: Floats, root: Floats | None) -> Estimates:
+    def _at(self, x: Floats, roots: list[Floats]) -> Estimates:
         heights = self.factor * np.interp(x, self.ramp.knots, self.ramp.heights)
-        return Estimates(heights, None if root is None else self.basis(x) @ root)
+        return Estimates(heights, [self.basis(x) @ own for own in roots])
 
-    def effects(self, root: Floats | None) -> Iterator[Effect]:
-        """Yield its contrasts; ``root`` is that of the covariance at the knots."""
+    def effects(self, roots: list[Floats]) -> Iterator[Effect]:
+        """Yield its contrasts; ``roots`` are those of `Estimates` at the knots."""
         j, n_levels = self.ramp.column, self.ramp.n_levels
         if not len(self._grid):
             return
         if n_levels is None:
-            yield from along_number(j, self._grid, self._at(self._grid, root), None)
+            yield from along_number(j, self._grid, self._at(self._grid, roots), None)
             return
         x, counts = np.unique(self.ramp.filled(self.values), return_counts=True)
-        found, shares = self._at(x, root), counts / counts.sum()
+        found, shares = self._at(x, roots), counts / counts.sum()
         for k in np.sort(np.argsort(-shares, kind="stable")[:MOST_LEVELS]):
             if x[k] in self.values[:, j]:  # gaps may count as halfway between two
                 change = found.contrast((x == x[k]) - shares)

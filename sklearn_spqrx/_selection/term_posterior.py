@@ -1,10 +1,11 @@
 """The fitted terms of one additive predictor, with their errors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse, stats
 
 from .._additive.fit import AdditiveFit
 from .._additive.regression import Penalties, Posterior, row_squares
@@ -16,16 +17,20 @@ _UNPENALISED = 4.0
 
 
 class Estimates(NamedTuple):
-    """Some estimates, and a root R of their covariance R R', if that is known."""
+    """Some estimates, and a root R of each covariance R R' that they may have."""
 
     values: Floats
-    root: Floats | None
+    roots: list[Floats]
+
+    @property
+    def errors(self) -> Floats:
+        return np.max([np.linalg.norm(own, axis=1) for own in self.roots], axis=0)
 
     def contrast(self, weights: Floats) -> tuple[float, float | None]:
-        """Return a weighted sum of the estimates, and its standard error."""
+        """Return a weighted sum of the estimates, and its largest standard error."""
         # SciPy's norm does not overflow, whatever the unit of y.
-        error = None if self.root is None else float(linalg.norm(weights @ self.root))
-        return float(weights @ self.values), error
+        errors = (float(linalg.norm(weights @ own)) for own in self.roots)
+        return float(weights @ self.values), max(errors, default=None)
 
 
 def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
@@ -45,6 +50,22 @@ def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
     return Posterior(equations, Penalties(of_columns, kinds, variances))
 
 
+def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
+    """Return a root of Liang and Zeger's (1986) cluster-robust covariance.
+
+    Few groups leave that uncertain, so it is widened as a 95% t interval would be.
+    """
+    equations, groups = posterior.equations, np.unique(groups, return_inverse=True)[1]
+    by_group = sparse.csr_array((equations.score, (groups, np.arange(len(groups)))))
+    sums = by_group @ equations.columns
+    if equations.codes:
+        sums -= by_group @ posterior.yielding[equations.codes[0]]
+    freedom = max(len(sums) - 1, 1)
+    widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
+    root = np.linalg.qr(sums - sums.mean(axis=0), mode="r").T
+    return posterior.covariance @ root * widening * np.sqrt(len(sums) / freedom)
+
+
 class TermPosterior:
     """One predictor of a fit, in the fit's standardised units.
 
@@ -54,12 +75,20 @@ class TermPosterior:
     error is the root mean squared one under that posterior, so it also counts how far
     the penalty has pulled the estimate.
 
+    That posterior lets the rows of a group share a level and nothing else, which is too
+    little for the weather of a series, or a slope that differs by site. So an error is
+    at least the cluster-robust one of each of the ``groupings``, which cover all rows.
+
     ``further`` columns stand for effects that were taken out of y before this fit. They
     get errors too, and widen those of the terms that resemble them.
     """
 
     def __init__(
-        self, fit: AdditiveFit, which: int, further: Floats | None = None
+        self,
+        fit: AdditiveFit,
+        which: int,
+        groupings: Sequence[Rows],
+        further: Floats | None = None,
     ) -> None:
         regression, working = fit.regressions[which], fit.working(which)
         self.matrix, self.solution = regression.matrix, regression.solution
@@ -72,8 +101,11 @@ class TermPosterior:
             further = np.empty((len(information), 0))
         self._released = _released(self._fitted, self._terms[self._of_lines], further)
         pulled = self._released.mode - np.pad(self._fitted.mode, (0, further.shape[1]))
-        self._root = np.column_stack([self._released.root, pulled])
-        self.further_root = self._root[len(self._terms) :]
+        clustered = (_clustered_root(self._released, x[fit.rows]) for x in groupings)
+        self._roots = [
+            np.column_stack([own, pulled]) for own in (self._released.root, *clustered)
+        ]
+        self.further_roots = [own[len(self._terms) :] for own in self._roots]
 
     def design(self, points: dict[int, Floats], count: int) -> Floats:
         """Return the model matrix of the lines and curves of some inputs, at points."""
@@ -86,7 +118,7 @@ class TermPosterior:
         used = np.flatnonzero(design.any(axis=0))
         return Estimates(
             design @ self.solution.coefficients,
-            design[:, used] @ self._root[used],
+            [design[:, used] @ own[used] for own in self._roots],
         )
 
     def edf(self, design: Floats) -> float:
@@ -141,7 +173,7 @@ class TermPosterior:
         term, posterior = self._term_of(i), self._released
         shares, width = self.level_shares(i)[1], len(self._terms)
         # How each level's effect follows the coefficients, and its variance given them.
-        loadings = np.zeros((len(shares), len(self._root)))
+        loadings = np.zeros((len(shares), len(posterior.mode)))
         effects, alone = np.zeros((2, len(shares)))
         if design is not None:
             loadings[:, :width] = design
@@ -153,6 +185,7 @@ class TermPosterior:
             alone = posterior.level_variances[term]
             if term == 0:
                 loadings -= posterior.yielding
-        variances = row_squares((loadings - shares @ loadings) @ self._root)
+        loadings -= shares @ loadings
+        variances = np.max([row_squares(loadings @ own) for own in self._roots], axis=0)
         variances += np.maximum(alone * (1 - 2 * shares) + shares**2 @ alone, 0.0)
         return effects - shares @ effects, np.sqrt(variances)

@@ -1,9 +1,12 @@
 """The summary's effects and errors, against known truths and classical regressions."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import quick
+from scipy import signal
 from sklearn.linear_model import GammaRegressor
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
@@ -100,6 +103,42 @@ def test_the_levels_are_those_of_a_one_way_random_effects_model(n_levels):
     assert np.abs(levels.estimate - expected).max() < 1 / np.sqrt(n_each)
     error = np.sqrt((1 - 1 / n_levels) / n_each)
     assert levels.standard_error.to_numpy() == pytest.approx(error, rel=0.2)
+
+
+@pytest.fixture(scope="module")
+def series():
+    """A trend, and a column whose memory is that of the noise."""
+    rng, n, rho = np.random.default_rng(0), 6000, 0.85
+    shocks = np.sqrt(1 - rho**2) * rng.normal(size=(2, n))
+    x, noise = signal.lfilter([1], [1, -rho], shocks)
+    X = pd.DataFrame({"date": pd.date_range("2010-01-01", periods=n), "x": x})
+    return quick().fit(X, np.arange(n) / 365.25 + x + noise)
+
+
+@pytest.fixture(scope="module")
+def panel():
+    """40 sites over 25 years. The sites' slopes have a standard deviation of 0.5."""
+    rng, (year, site) = np.random.default_rng(0), np.divmod(np.arange(1000), 40)
+    x, noise = rng.normal(size=(2, 1000))
+    level, slope, of_year = rng.normal(size=(3, 40))
+    y = (1 + slope[site] / 2) * x + 2 * level[site] + of_year[year] + noise / 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of the few rows in the tail
+        return quick().fit(x[:, None], y, groups=np.column_stack([site, year]))
+
+
+def test_the_errors_of_a_series_allow_for_its_memory(series):
+    # Bartlett's formula for two autoregressions; independent rows would give 0.013.
+    error = np.sqrt((1 + 0.85**2) / (1 - 0.85**2) / 6000)
+    found = effects(series).loc["x", "per unit"]
+    assert found.standard_error == pytest.approx(error, rel=0.3)
+
+
+def test_the_errors_allow_for_a_slope_that_differs_by_site(panel):
+    # That of a mean of 40 slopes; independent rows would give 0.022.
+    error = np.sqrt(0.5**2 / 40 + 0.5**2 / 1000)
+    found = effects(panel).loc["x0", "per unit"]
+    assert found.standard_error == pytest.approx(error, rel=0.3)
 
 
 @pytest.mark.slow
