@@ -22,6 +22,8 @@ _MAX_ROWS = 30_000  # from which a column's quantiles come
 _LEVELS = np.arange(1, 100) / 100
 _MEDIAN, _SHOWN = 49, [4, 24, 74, 94]  # their positions: 0.05, 0.25, 0.75 and 0.95
 _CLEAR_BEND = 2.0  # standard errors, by which one of those must lie off the line
+# A slighter bend, as a share of the curve's range, is a trifle or mere rounding.
+_LEAST_BEND = 0.01
 _N_PHASES = 168  # at which a cycle is read: each hour of a week
 NEGLIGIBLE_EDF = 0.1  # below which REML has in effect dropped a term
 
@@ -65,7 +67,8 @@ def along_number(
     shown = {grid[k]: k for k in _SHOWN if grid[k] != grid[_MEDIAN]}.values()
     residuals = np.eye(len(x)) - np.outer(x, x) / (x @ x)
     bends = (found.contrast(residuals[k] - residuals[_MEDIAN]) for k in shown)
-    if any(abs(bend) > _CLEAR_BEND * (error or 0.0) for bend, error in bends):
+    least = _LEAST_BEND * np.ptp(found.values)
+    if any(abs(bend) > max(_CLEAR_BEND * (error or 0), least) for bend, error in bends):
         for k in shown:
             change = _between(found, k, _MEDIAN)
             yield Effect("point", [column], *change, None, grid[k], grid[_MEDIAN])

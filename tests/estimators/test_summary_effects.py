@@ -10,6 +10,8 @@ from scipy import signal
 from sklearn.linear_model import GammaRegressor
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
+from sklearn_spqrx._selection.effects import along_number
+from sklearn_spqrx._selection.term_posterior import Estimates
 
 
 def effects(model, on="centre"):
@@ -132,6 +134,14 @@ def test_the_errors_of_a_series_allow_for_its_memory(series):
     error = np.sqrt((1 + 0.85**2) / (1 - 0.85**2) / 6000)
     found = effects(series).loc["x", "per unit"]
     assert found.standard_error == pytest.approx(error, rel=0.3)
+
+
+def test_a_straight_line_is_listed_without_points():
+    """Its bends and their errors are both rounding, so their ratio can be large."""
+    for seed in range(20):
+        grid = np.sort(np.random.default_rng(seed).random(99))
+        line = Estimates(0.3 * grid, [0.01 * grid[:, None]])
+        assert [own.kind for own in along_number(0, grid, line, 1.0)] == ["slope"]
 
 
 def test_the_errors_allow_for_a_slope_that_differs_by_site(panel):
