@@ -116,8 +116,8 @@ class EffectsOfFit:
             return AdditiveEffects(monotone=self._monotone([]))
         additive, link = self._first.additive, self._first.record.link
         columns, unit = self._ramp_columns()
-        groupings = additive.folds[self._continuous].groupings
-        table = self.model.encoding, self.values, additive.fit, groupings
+        rows, groupings = self._continuous, additive.folds[self._continuous].groupings
+        table = self.model.encoding, self.values, rows, additive.fit, groupings
         centre, spread = EffectReader(*table, 0, columns), EffectReader(*table, 1)
         # Under the form "scale", either the centre or the log-spread is constant.
         moves = link.pivot is None or link.origin is not None

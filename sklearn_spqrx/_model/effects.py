@@ -16,7 +16,8 @@ class Effect:
     cycle    the change from the trough ``against`` to the peak ``at`` of a ``period``
     level    the change from the average row to the level whose code is ``at``
     category the standard deviation of the levels' effects over the rows
-    groups   the standard deviation between the fit's groups
+    groups   the standard deviation between the fit's groups, of which there are ``at``
+    blocks   the same for the blocks of time of a series
     surface  the standard deviation of a pair's interaction over the rows
     ======== ======================================================================
 

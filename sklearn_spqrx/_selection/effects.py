@@ -81,13 +81,14 @@ def in_units(effect: Effect, unit: float) -> Effect:
 
 @dataclass(frozen=True)
 class EffectReader:
-    """Reads predictor ``which`` of a fit to the table ``values``.
+    """Reads predictor ``which`` of a fit to some ``rows`` of the table ``values``.
 
     For ``groupings`` and ``further`` see `TermPosterior`.
     """
 
     encoding: Encoding
     values: NDArray[Any]
+    rows: Rows
     fit: AdditiveFit
     groupings: list[Rows]
     which: int
@@ -200,6 +201,15 @@ class EffectReader:
             for k in np.sort(np.argsort(-shares, kind="stable")[:MOST_LEVELS]):
                 yield Effect("level", [j], effects[k], errors[k], at=codes[k])
 
+    def _groups(self, i: int, codes: Rows) -> Effect:
+        """Return the spread between the groups that are category i."""
+        deviation = self._levels.deviation_between_levels(i)
+        edf, count = self._levels.edf_of_levels(i), len(np.unique(codes))
+        blocks = self.encoding.time_blocks
+        if blocks and np.array_equal(blocks.of(self.values)[self.rows], codes):
+            return Effect("blocks", [blocks.column], deviation, None, edf, count)
+        return Effect("groups", [], deviation, None, edf, count)
+
     def __iter__(self) -> Iterator[Effect]:
         """Yield the effects of each column, of pairs, and of the groups."""
         categories = self._levels.matrix.covariates.categories
@@ -220,7 +230,4 @@ class EffectReader:
             yield Effect("surface", list(columns), deviation, None, edf)
         for i, category in enumerate(categories):
             if category.column is None:
-                deviation = self._levels.deviation_between_levels(i)
-                yield Effect(
-                    "groups", [], deviation, None, self._levels.edf_of_levels(i)
-                )
+                yield self._groups(i, category.codes)

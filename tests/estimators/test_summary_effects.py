@@ -136,6 +136,14 @@ def test_the_errors_of_a_series_allow_for_its_memory(series):
     assert found.standard_error == pytest.approx(error, rel=0.3)
 
 
+def test_crossed_groups_and_blocks_of_time_are_told_apart(series, panel):
+    found = effects(panel).loc["(groups)"].estimate
+    assert found["std. dev. of the 40 groups"] == pytest.approx(2, rel=0.3)
+    assert found["std. dev. of the 25 groups"] == pytest.approx(1, rel=0.3)
+    assert "blocks of time" in effects(series).xs("date").index[-1]
+    assert "groups" not in str(series.summary())
+
+
 def test_a_straight_line_is_listed_without_points():
     """Its bends and their errors are both rounding, so their ratio can be large."""
     for seed in range(20):

@@ -16,7 +16,8 @@ _NORMAL_QUANTILE = 1.96  # of a 95% interval
 _PLAIN_SPANS = 0.5, 200.0
 _SPREADS = {
     "category": "std. dev. of the levels",
-    "groups": "std. dev. of the groups",
+    "groups": "std. dev. of the {:,.0f} groups",
+    "blocks": "std. dev. of {:,.0f} blocks of time",
     "surface": "std. dev. of the interaction",
 }
 
@@ -47,7 +48,8 @@ def _step(effect: Effect, columns: Columns) -> tuple[float, str]:
 
 def _term(effect: Effect, columns: Columns) -> str:
     if effect.kind in _SPREADS:
-        return _SPREADS[effect.kind] if effect.estimate else "no effect found"
+        name = _SPREADS[effect.kind].format(effect.at)
+        return name if effect.estimate else "no effect found"
     (j,) = effect.columns
     if effect.kind == "slope":
         return f"per {_step(effect, columns)[1]}"
