@@ -14,6 +14,7 @@ from ..distributions._numerics import Floats, Rows
 # The prior variance of a line while errors are computed. Lines and y are standardised,
 # so this leaves a line to the data, and still keeps collinear ones apart.
 _UNPENALISED = 4.0
+_LEAST_GROUPS = 5  # with fewer, a cluster-robust error is mostly noise
 
 
 class Estimates(NamedTuple):
@@ -55,12 +56,12 @@ def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
 
     Few groups leave that uncertain, so it is widened as a 95% t interval would be.
     """
-    equations, groups = posterior.equations, np.unique(groups, return_inverse=True)[1]
+    equations = posterior.equations
     by_group = sparse.csr_array((equations.score, (groups, np.arange(len(groups)))))
     sums = by_group @ equations.columns
     if equations.codes:
         sums -= by_group @ posterior.yielding[equations.codes[0]]
-    freedom = max(len(sums) - 1, 1)
+    freedom = len(sums) - 1
     widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
     root = np.linalg.qr(sums - sums.mean(axis=0), mode="r").T
     return posterior.covariance @ root * widening * np.sqrt(len(sums) / freedom)
@@ -101,7 +102,12 @@ class TermPosterior:
             further = np.empty((len(information), 0))
         self._released = _released(self._fitted, self._terms[self._of_lines], further)
         pulled = self._released.mode - np.pad(self._fitted.mode, (0, further.shape[1]))
-        clustered = (_clustered_root(self._released, x[fit.rows]) for x in groupings)
+        codes = (np.unique(own[fit.rows], return_inverse=True)[1] for own in groupings)
+        clustered = (
+            _clustered_root(self._released, own)
+            for own in codes
+            if own.max() + 1 >= _LEAST_GROUPS
+        )
         self._roots = [
             np.column_stack([own, pulled]) for own in (self._released.root, *clustered)
         ]

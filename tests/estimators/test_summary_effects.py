@@ -136,6 +136,14 @@ def test_the_errors_of_a_series_allow_for_its_memory(series):
     assert found.standard_error == pytest.approx(error, rel=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:groups has 2")
+def test_two_idle_groups_leave_the_errors_those_of_least_squares():
+    x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    model = quick(SPQRRegressor).fit(x[:, None], x + noise, groups=np.arange(400) % 2)
+    found = effects(model).loc["x0", "per unit"]
+    assert found.standard_error == pytest.approx(400**-0.5, rel=0.2)
+
+
 def test_crossed_groups_and_blocks_of_time_are_told_apart(series, panel):
     found = effects(panel).loc["(groups)"].estimate
     assert found["std. dev. of the 40 groups"] == pytest.approx(2, rel=0.3)
