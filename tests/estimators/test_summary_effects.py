@@ -107,6 +107,18 @@ def test_the_levels_are_those_of_a_one_way_random_effects_model(n_levels):
     assert levels.standard_error.to_numpy() == pytest.approx(error, rel=0.2)
 
 
+def test_noise_seldom_passes_for_a_season():
+    """Some peak lies two standard errors above some trough in half of such tables."""
+    has_season = []
+    for seed in range(10):
+        days, a, b, noise = np.random.default_rng(seed).random((4, 300))
+        X = pd.DataFrame({"date": pd.to_datetime(days * 3650 // 1, unit="D"), "a": a})
+        model = quick(SPQRRegressor, max_epochs=2, location_scale="both")
+        found = effects(model.fit(X.assign(b=b), days + a + b + noise - 2)).xs("date")
+        has_season.append(found.filter(like="yearly", axis=0).low.item() > 0)
+    assert sum(has_season) <= 1
+
+
 @pytest.fixture(scope="module")
 def series():
     """A trend, and a column whose memory is that of the noise."""

@@ -11,6 +11,10 @@ from .columns import Columns, number
 from .layout import Table
 
 _NORMAL_QUANTILE = 1.96  # of a 95% interval
+# A cycle's peak and trough were picked as the largest of its contrasts. Scheffe's
+# interval holds for all of them: this is the root of the chi-squared quantile for the
+# six coefficients of three harmonics.
+_SCHEFFE_QUANTILE = 3.55
 # A slope is for one unit of a column whose span lies between these, as that of an age
 # or a temperature does. Otherwise it is for a power of ten that suits the span.
 _PLAIN_SPANS = 0.5, 200.0
@@ -63,11 +67,16 @@ def _term(effect: Effect, columns: Columns) -> str:
     return f"{at} vs {columns.value(j, effect.against)}"
 
 
+def critical_value(effect: Effect) -> float:
+    """Return the half-width of an effect's 95% interval, in standard errors."""
+    return _SCHEFFE_QUANTILE if effect.kind == "cycle" else _NORMAL_QUANTILE
+
+
 def line_of(effect: Effect, columns: Columns, on: str, is_factor: bool) -> Line:
     """Return an effect; that on a log ``is_factor``, with the delta method's error."""
     step = _step(effect, columns)[0] if effect.kind == "slope" else 1.0
     error = math.nan if effect.standard_error is None else effect.standard_error * step
-    margin = _NORMAL_QUANTILE * error
+    margin = critical_value(effect) * error
     figures = effect.estimate * step + np.array([0.0, -margin, margin])
     if is_factor:
         with np.errstate(over="ignore"):

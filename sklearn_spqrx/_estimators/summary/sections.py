@@ -21,7 +21,7 @@ from ..._model.tail_summary import (
     xi_interval,
 )
 from .columns import Columns, number
-from .effects import Line, line_of, table_of
+from .effects import Line, critical_value, line_of, table_of
 from .layout import Block, Caution, Summary, Table
 
 # The effects are not the whole story if they miss this share of the medians' variance,
@@ -30,9 +30,6 @@ _MOST_UNEXPLAINED, _MOST_DEPARTURE = 0.1, 0.1
 # Nor are they if networks gain this log-likelihood a row. A location gains as much by
 # explaining a tenth of the noise's variance.
 _MOST_GAIN = 0.05
-# A column's effects on the spread are listed if one is so many standard errors, or if a
-# pair's has a whole degree of freedom.
-_CLEAR = 2.0
 _HOW_TO_READ = {
     "centre": "A slope is that of the best straight line over the rows, and a curve "
     "that bends also has points against its median. Levels are against the average "
@@ -51,9 +48,10 @@ _HELD_OUT = {
 
 
 def _is_clear(effect: Effect) -> bool:
+    """Tell whether its interval excludes 0, or a pair has a whole degree of freedom."""
     if effect.standard_error is None:
         return effect.kind != "category" and (effect.edf or 0.0) >= 1
-    return abs(effect.estimate) > _CLEAR * effect.standard_error
+    return abs(effect.estimate) > critical_value(effect) * effect.standard_error
 
 
 @dataclass(frozen=True)
