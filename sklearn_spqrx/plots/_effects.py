@@ -27,7 +27,7 @@ def _labels(result: Bunch, count: int) -> list[str]:
 
 
 def _text(level: Any) -> str:
-    """Return a level as text that matplotlib does not take for a formula."""
+    """Return a level or a name as text that matplotlib does not take for a formula."""
     return _GAP if is_missing(level) else str(level).replace("$", r"\$")
 
 
@@ -72,7 +72,7 @@ class ALEDisplay(Display):
         if result.effects.ndim == 2:
             name = "Factor" if relative else "Accumulated local effect"
             self._draw_curves(ax, result.grid, result.categorical, values, labels)
-            ax.set(xlabel=result.feature)
+            ax.set(xlabel=_text(result.feature))
         elif len(labels) > 1:
             raise ValueError(
                 f"A pair is drawn for one level; got {len(labels)}. Draw each apart."
@@ -92,7 +92,7 @@ class ALEDisplay(Display):
 
     def _draw_by_category(self, ax: Any, values: Any) -> None:
         """Give each level of a pair's category a curve; of two, the one with fewer."""
-        grids, names = self.result.grid, self.result.feature
+        grids, names = self.result.grid, list(map(_text, self.result.feature))
         sizes = [len(grid) if grid.dtype == object else np.inf for grid in grids]
         by = int(sizes[1] <= sizes[0])
         along, values = grids[1 - by], np.moveaxis(values, 1 + by, 2)
@@ -149,7 +149,8 @@ class ALEDisplay(Display):
         for axis, grid in zip((ax.xaxis, ax.yaxis), self.result.grid, strict=True):
             _shorten_dates(axis, grid)
         ax.figure.colorbar(mesh, ax=ax, label=name, **style).minorticks_off()
-        ax.set(xlabel=self.result.feature[0], ylabel=self.result.feature[1])
+        first, second = map(_text, self.result.feature)
+        ax.set(xlabel=first, ylabel=second)
 
 
 class ImportanceDisplay(Display):
@@ -167,7 +168,7 @@ class ImportanceDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         values, levels = self.result.importances, self.result.quantiles
-        names = np.array(self.result.feature_names, dtype=str)
+        names = np.array([_text(name) for name in self.result.feature_names])
         labels = _labels(self.result, values.shape[1])
         name = "Relative importance" if self.result.get("relative") else "Importance"
         if len(labels) == 1:

@@ -107,6 +107,7 @@ def test_the_levels_are_those_of_a_one_way_random_effects_model(n_levels):
     assert levels.standard_error.to_numpy() == pytest.approx(error, rel=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:Training stopped")
 def test_noise_seldom_passes_for_a_season():
     """Some peak lies two standard errors above some trough in half of such tables."""
     has_season = []

@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from sklearn.utils import Bunch
 
-from sklearn_spqrx.plots import ALEDisplay
+from sklearn_spqrx.plots import ALEDisplay, ImportanceDisplay
 
 LEVELS = np.array(["$0-$5_^", "more", None], dtype=object)
 NUMBERS = np.array([1.0, 2.0, 4.0, 8.0])
@@ -55,6 +55,17 @@ def test_each_level_of_a_pair_has_its_curve(order):
     assert_allclose([line.get_ydata() for line in ax.lines[1:]], effects)
     assert (ax.get_xlabel(), ax.get_legend().get_title().get_text()) == ("x", "band")
     assert len(ax.collections) == 3
+
+
+def test_a_name_between_dollar_signs_is_no_formula():
+    names, ones = ("$ paid, % of $ insured", "$ # $"), np.ones((4, 4, 1))
+    drawn(NUMBERS, names[0], ones[0], False)
+    drawn((NUMBERS, NUMBERS), names, ones, False)
+    drawn((LEVELS, NUMBERS), names, ones[:3], True)
+    for count in (1, 2):
+        result = Bunch(feature_names=names, quantiles=None, target="mean")
+        result.importances = np.ones((2, count))
+        ImportanceDisplay(result).plot().figure_.canvas.draw()
 
 
 def test_a_map_of_factors_is_centred_on_one():
