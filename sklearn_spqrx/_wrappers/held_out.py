@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._inputs.checks import check_jobs
@@ -16,22 +17,27 @@ from .._inputs.target import read_target
 from .._inputs.vectors import as_array, check_row_order
 from ..distributions import Distribution
 from ..distributions._joined import Joined
-from ..distributions._numerics import Rows
+from ..distributions._numerics import Floats, Rows
 from .routing import _keywords, fit_with
 from .unwrap import predict_distribution
 
 
-def _splitter(cv: Any, groups: Any) -> Any:
-    """Return the splitter. A number of folds keeps each group whole."""
-    if groups is None or not (cv is None or isinstance(cv, Integral)):
-        return check_cv(cv)
-    if np.shape(groups)[1:] not in ((), (1,)):
+def _splits(cv: Any, X: Any, y: Floats, groups: Any) -> Any:
+    """Return the splits. A number of folds keeps each group whole."""
+    if groups is None:
+        return check_cv(cv).split(X, y, None)
+    if cv is None or isinstance(cv, Integral):
+        cv = GroupKFold(5 if cv is None else cv)
+    labels = as_array(groups, "groups")
+    if labels.shape[1:] in ((), (1,)):
+        return check_cv(cv).split(X, y, labels.ravel())
+    if get_routing_for_object(cv).consumes("split", ["groups"]):
         raise ValueError(
-            f"groups has shape {np.shape(groups)}, and a number of folds can hold out "
-            "the groups of one column only. Pass the splits as cv, such as "
+            f"groups has shape {labels.shape}, and these folds can hold out the groups "
+            "of one column only. Pass the splits as cv, such as "
             "cv=GroupKFold().split(X, groups=site)."
         )
-    return GroupKFold(5 if cv is None else cv)
+    return check_cv(cv).split(X, y, labels)
 
 
 def _fit_and_predict(
@@ -76,8 +82,9 @@ def cross_val_predict_distribution(
         The rows.
     y : array-like of shape (n,)
         The response, or a `censored_target`.
-    groups : array-like of shape (n,), optional
-        Labels of rows that belong together. They reach the splitter and each fit.
+    groups : array-like of shape (n,) or (n, 2), optional
+        Labels of rows that belong together. They reach the splitter and each fit. No
+        splitter by group takes two crossed columns, so pass its splits as ``cv``.
     cv : int, splitter or iterable of splits, default=5
         A number stands for `KFold` without shuffling, or with ``groups`` for
         `GroupKFold`. Any splitter serves, such as `TimeSeriesSplit` for a backtest.
@@ -105,7 +112,7 @@ def cross_val_predict_distribution(
     y = target.low if target.is_plain else np.asarray(y)
     splits = [
         (positions[train], positions[test])
-        for train, test in _splitter(cv, groups).split(X, target.nearest(), groups)
+        for train, test in _splits(cv, X, target.nearest(), groups)
         if len(positions[test])
     ]
     if not splits:

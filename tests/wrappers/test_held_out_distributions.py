@@ -32,7 +32,7 @@ class Exponential(BaseEstimator):
     """Starts at the first column, with the weighted mean of y times the group count."""
 
     def fit(self, X, y, sample_weight=None, groups=None):
-        n_groups = 1 if groups is None else len(set(groups))
+        n_groups = 1 if groups is None else len(np.unique(groups))
         self.scale_ = np.average(y, weights=sample_weight) * n_groups
         return self
 
@@ -100,8 +100,19 @@ def test_censored_y_and_workers(small):
     assert_allclose(dist.ppf(0.99)[:150], expected)
 
 
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_groups_may_be_a_table_of_one_column(small, frame):
+    (X, y), site = small, np.arange(300) % 6
+    groups = frame({"site": site})
+    dist, _ = cross_val_predict_distribution(Exponential(), X, y, groups=groups, cv=3)
+    for train, test in GroupKFold(3).split(X, y, site):
+        assert_allclose(dist.sigma[test], 4 * y[train].mean())
+
+
 def test_bad_splits_are_named(small):
     with pytest.raises(ValueError, match="holds out no row"):
         cross_val_predict_distribution(Exponential(), *small, cv=iter([]))
-    with pytest.raises(ValueError, match="one column only"):
-        cross_val_predict_distribution(Exponential(), *small, groups=np.ones((300, 2)))
+    crossed = np.ones((300, 2))
+    for cv in (None, GroupKFold()):
+        with pytest.raises(ValueError, match="one column only"):
+            cross_val_predict_distribution(Exponential(), *small, groups=crossed, cv=cv)
