@@ -12,7 +12,7 @@ from .._inputs.levels import UNSEEN
 from ..distributions._numerics import Floats, Mask
 from .location_scale import Window
 
-_ROUNDING = 1e-6  # of a column's range: a value may have passed through float32
+_ROUNDING = 1e-6  # a value may have passed through float32
 # A shorter part of a period without rows is no season: monthly data leave a twelfth.
 _LEAST_SEASON = 0.1
 _DRIFT = 0.005  # of a period: leap years move a date by up to a day in the mean year
@@ -85,7 +85,7 @@ class TrainingRange:
                 ends[:, j] = -np.inf, np.inf
             elif isinstance(own, Standardised) and own.slope and window:
                 inputs = np.array([window.low[end - 1], window.high[end - 1]])
-                ends[:, j] = own.centre + inputs / own.slope
+                ends[:, j] = own.centre + (1 + _ROUNDING) * inputs / own.slope
             elif isinstance(own, Standardised) and not own.slope and own.centre:
                 # A constant. At 0 it looks like the stand-in for no inputs at all.
                 ends[:, j] = own.centre
@@ -103,10 +103,12 @@ class TrainingRange:
         The code of a new level lies below that of any other.
         """
         values = np.asarray(values, dtype=float)
-        sizes = np.nan_to_num([self.high - self.low, self.high], posinf=0, neginf=0)
-        # The second term serves a constant column, whose last digits a scaler may move.
-        slack = _ROUNDING * sizes[0] + 1e-12 * np.abs(sizes[1])
-        outside = (values < self.low - slack) | (values > self.high + slack)
+        sizes = np.abs([self.low, self.high, self.high - self.low])
+        sizes = np.nan_to_num(sizes, posinf=0)
+        # Each end has its own slack: one huge amount must not excuse a negative one.
+        # The second term serves a 0 or a constant, whose last digits a scaler may move.
+        slack = _ROUNDING * np.minimum(sizes[:2], sizes[2]) + 1e-12 * sizes.max(axis=0)
+        outside = (values < self.low - slack[0]) | (values > self.high + slack[1])
         outside |= np.isnan(values) & ~self.has_gaps
         for j, code in self.absent:
             outside[:, j] |= values[:, j] == code

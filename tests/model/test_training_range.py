@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -92,8 +93,15 @@ def test_older_models_know_the_range_of_their_networks_inputs(version):
 
     model, table, _ = saved["table"]
     table[0, 2] = "a new site"
-    with pytest.warns(UserWarning, match="range of: Column 4 of X\\."):  # the exposure
+    of_exposure = pytest.warns(UserWarning, match="range of: Column 4 of X\\.")
+    with of_exposure if version < 4 else nullcontext():
         assert_array_equal(np.argwhere(model.out_of_range(table)), [[0, 2]])
+
+
+def test_a_huge_amount_does_not_excuse_a_negative_one(small):
+    amounts = np.append(np.arange(299.0), 1e9)[:, None]
+    found = quick().fit(amounts, small[1]).out_of_range([[-1], [0], [1e9], [1.001e9]])
+    assert_array_equal(found.ravel(), [True, False, False, True])
 
 
 def test_format_1_kept_no_range_and_says_so():
