@@ -251,7 +251,7 @@ class BlendedGP(Distribution):
     def _take(self, index: Rows) -> "BlendedGP":
         bulk = self._bulk._take(index)
         return BlendedGP(
-            bulk.frozen if isinstance(bulk, FrozenBulk) else bulk,
+            bulk.source if isinstance(bulk, FrozenBulk) else bulk,
             self._xi[index],
             **{name: getattr(self, name) for name in ("p_a", "p_b", "c1", "c2")},
         )

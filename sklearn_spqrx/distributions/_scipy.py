@@ -84,11 +84,19 @@ class FromSciPy(Distribution):
             )
         return found
 
+    def _parameters(self, rows: Rows) -> tuple[list[Any], dict[str, Any]]:
+        """Return the arguments of a frozen distribution in these rows."""
+
+        def select(value: Any) -> Any:
+            return np.broadcast_to(value, len(self._median))[self._index[rows]]
+
+        named = {name: select(value) for name, value in self.source.kwds.items()}
+        return [select(value) for value in self.source.args], named
+
     def _evaluate(self, method: str, x: Floats, rows: Rows) -> Floats:
         source, at, n_rows = self.source, self._index[rows], len(self._median)
         if _is_frozen(source):
-            args = [np.broadcast_to(value, n_rows)[at] for value in source.args]
-            named = {k: np.broadcast_to(v, n_rows)[at] for k, v in source.kwds.items()}
+            args, named = self._parameters(rows)
             return getattr(source.dist, method)(x, *args, **named)
         function = getattr(source, _NEW_NAMES.get(method, method))
         if n_rows == 1:
