@@ -9,8 +9,7 @@ import csv_tables
 import harness
 import numpy as np
 import pandas as pd
-from review import GammaGLM
-from sklearn.metrics import mean_gamma_deviance
+from review import GammaGLM, deviance
 from sklearn.model_selection import KFold
 
 from sklearn_spqrx import SPQRxRegressor
@@ -69,7 +68,7 @@ def measure(folder: Path, quick: bool, name: str, seed: int) -> dict[str, float]
         np.full(len(test), y[train].mean()),
     )
     found = {
-        method: mean_gamma_deviance(y[test], own) if np.isfinite(own).all() else np.inf
+        method: deviance(y[test], own)
         for method, own in zip(METHODS, means, strict=True)
     }
     cap = np.quantile(y[train], _CAP_LEVEL)

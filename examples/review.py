@@ -103,6 +103,11 @@ class GammaGLM:
         return stats.gamma(self.shape_, scale=self.predict(X) / self.shape_)
 
 
+def deviance(y, means):
+    """Return the mean gamma deviance, which is infinite if one of the means is."""
+    return mean_gamma_deviance(y, means) if np.isfinite(means).all() else np.inf
+
+
 def paragraph(text):
     return f"<p>{html.escape(text)}</p>"
 
@@ -174,7 +179,8 @@ def tail(boot, glm, train, test):
     for own, name, ax in zip((model, glm), ("SPQRx", "Gamma GLM"), axes, strict=False):
         plots.QQDisplay.from_predictions(own.predict_distribution(X), y, ax=ax)
         ax.set_title(name)
-    plots.ReturnLevelDisplay.from_estimator(boot, X, y, ax=axes[2])
+    periods = np.geomspace(2, 3 * len(y), 30)  # smaller claims would crowd out the tail
+    plots.ReturnLevelDisplay.from_estimator(boot, X, y, periods=periods, ax=axes[2])
     axes[2].set(xlabel="One claim in so many", ylabel="Size of the claim")
     levels = [0.7, 0.8, 0.9, 0.95]
     plots.TailStabilityDisplay.from_estimator(model, *train, levels=levels, ax=axes[3])
@@ -193,7 +199,7 @@ def comparison(dist, glm, X, y, blind):
     means["Ignoring X"] = np.full(len(y), blind)
     of_means = {
         "model": list(means),
-        "gamma deviance": [mean_gamma_deviance(y, own) for own in means.values()],
+        "gamma deviance": [deviance(y, own) for own in means.values()],
         "expected over actual": [own.sum() / y.sum() for own in means.values()],
     }
     losses = pd.DataFrame(metrics.compare(dist, glm.predict_distribution(X), y=y))
