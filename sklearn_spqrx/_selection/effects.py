@@ -194,6 +194,9 @@ class EffectReader:
             if i is not None:  # fitted last, they mend the error of the rank's line
                 own, errors = self._levels.levels(i)
                 effects = effects + own
+                if self.groupings:  # only the first fit has errors that allow for those
+                    seen = np.isin(codes, self.numbers.level_shares(i)[0])
+                    errors[seen] = np.maximum(errors[seen], self.numbers.levels(i)[1])
         # Gelman's (2005) finite-population deviation; the effects alone are shrunk.
         spread = float(np.sqrt(shares @ (effects**2 + errors**2)))
         yield Effect("category", [j], spread * (edf >= NEGLIGIBLE_EDF), None, edf)

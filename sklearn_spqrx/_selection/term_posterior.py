@@ -15,6 +15,7 @@ from ..distributions._numerics import Floats, Rows
 # so this leaves a line to the data, and still keeps collinear ones apart.
 _UNPENALISED = 4.0
 _LEAST_GROUPS = 5  # with fewer, a cluster-robust error is mostly noise
+_MOST_BACKFITTED = 3000  # levels that widen the errors; the cost is their number cubed
 
 
 class Estimates(NamedTuple):
@@ -51,16 +52,55 @@ def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
     return Posterior(equations, Penalties(of_columns, kinds, variances))
 
 
+def _sums_by(codes: Rows, weights: Floats) -> Any:
+    """Return the sparse matrix that gives a weighted sum of each level's rows."""
+    return sparse.csr_array((weights, (codes, np.arange(len(codes)))))
+
+
+def _adjusted(posterior: Posterior, sums_by: Any) -> Floats:
+    """Return sums of the columns, less what the largest category takes of them."""
+    equations = posterior.equations
+    sums = sums_by @ equations.columns
+    if equations.codes:
+        ones = np.ones(len(equations.score))
+        sums -= sums_by @ _sums_by(equations.codes[0], ones).T @ posterior.yielding
+    return sums
+
+
+def _backfitted_root(posterior: Posterior) -> Floats:
+    """Return a root of what the backfitted categories add to the covariance S.
+
+    The posterior takes their effects as known. If their precision is D, and that
+    between them and the coefficients C, blockwise inversion adds S C' inv(D - C S C')
+    C S. Both are what the largest category leaves.
+    """
+    equations, chosen, count = posterior.equations, [], 0
+    for i in reversed(range(1, len(equations.codes))):  # from the smallest
+        if (count := count + len(equations.by_level[i])) <= _MOST_BACKFITTED:
+            chosen.append(i)
+    if not chosen:
+        return posterior.root[:, :0]
+    ones = np.ones(len(equations.score))
+    flags = sparse.vstack([_sums_by(equations.codes[i], ones) for i in chosen])
+    weighted = sparse.csr_array(flags.multiply(equations.information))
+    shared = weighted @ _sums_by(equations.codes[0], ones).T
+    precision = (
+        weighted @ flags.T - shared.multiply(posterior.level_variances[0]) @ shared.T
+    ).toarray()
+    sizes = [len(equations.by_level[i]) for i in chosen]
+    precision += np.diag(np.repeat(1 / posterior.penalties.variances[chosen], sizes))
+    whitened = _adjusted(posterior, weighted) @ posterior.root
+    factor = linalg.cholesky(precision - whitened @ whitened.T, lower=True)
+    gains = linalg.solve_triangular(factor, whitened, lower=True)
+    return posterior.root @ np.linalg.qr(gains, mode="r").T
+
+
 def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
     """Return a root of Liang and Zeger's (1986) cluster-robust covariance.
 
     Few groups leave that uncertain, so it is widened as a 95% t interval would be.
     """
-    equations = posterior.equations
-    by_group = sparse.csr_array((equations.score, (groups, np.arange(len(groups)))))
-    sums = by_group @ equations.columns
-    if equations.codes:
-        sums -= by_group @ posterior.yielding[equations.codes[0]]
+    sums = _adjusted(posterior, _sums_by(groups, posterior.equations.score))
     freedom = len(sums) - 1
     widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
     root = np.linalg.qr(sums - sums.mean(axis=0), mode="r").T
@@ -108,9 +148,8 @@ class TermPosterior:
             for own in codes
             if own.max() + 1 >= _LEAST_GROUPS
         )
-        self._roots = [
-            np.column_stack([own, pulled]) for own in (self._released.root, *clustered)
-        ]
+        bayesian = np.hstack([self._released.root, _backfitted_root(self._released)])
+        self._roots = [np.column_stack([own, pulled]) for own in (bayesian, *clustered)]
         self.further_roots = [own[len(self._terms) :] for own in self._roots]
 
     def design(self, points: dict[int, Floats], count: int) -> Floats:

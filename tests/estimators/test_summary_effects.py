@@ -1,17 +1,26 @@
 """The summary's effects and errors, against known truths and classical regressions."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import quick
-from scipy import signal
+from scipy import signal, stats
 from sklearn.linear_model import GammaRegressor
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
+from sklearn_spqrx._additive.fit import fit_additive
+from sklearn_spqrx._additive.regression import (
+    NormalEquations,
+    Penalties,
+    Posterior,
+    Solution,
+)
+from sklearn_spqrx._selection import additive
 from sklearn_spqrx._selection.effects import along_number
-from sklearn_spqrx._selection.term_posterior import Estimates
+from sklearn_spqrx._selection.term_posterior import Estimates, _backfitted_root
 
 
 def effects(model, on="centre"):
@@ -147,6 +156,46 @@ def test_the_errors_of_a_series_allow_for_its_memory(series):
     error = np.sqrt((1 + 0.85**2) / (1 - 0.85**2) / 6000)
     found = effects(series).loc["x", "per unit"]
     assert found.standard_error == pytest.approx(error, rel=0.3)
+
+
+def test_the_errors_allow_for_groups_beside_a_larger_category():
+    """The fit eliminates the category's 150 levels, and backfits the 110 groups."""
+    rng, site = np.random.default_rng(0), np.arange(2200) // 20
+    (x, level), noise = rng.normal(size=(2, 110)), rng.normal(size=2200)
+    X = np.column_stack([x[site], rng.integers(150, size=2200)])
+    model = quick(SPQRRegressor, categorical_features=[1])
+    found = effects(model.fit(X, (x + level)[site] + noise, groups=site))
+    error = stats.linregress(x, level + noise.reshape(110, 20).mean(axis=1)).stderr
+    # Ours also counts how far the estimate is from the mode, so it may be larger.
+    assert found.loc["x0", "per unit"].standard_error > 0.9 * error
+
+
+def test_backfitted_categories_give_the_covariance_of_a_dense_inverse():
+    rng, n, sizes = np.random.default_rng(0), 400, [30, 20, 10]
+    codes, weight = [rng.permutation(n) % k for k in sizes], rng.random(n) + 0.5
+    columns = np.column_stack([rng.normal(size=n), rng.normal(size=20)[codes[1]]])
+    variances = np.array([0.5, 1, 2, 3, 4])
+    start = Solution(np.zeros(2), [np.zeros(k) for k in sizes], variances, weight)
+    posterior = Posterior(
+        NormalEquations(columns, codes, start, np.zeros(n), weight),
+        Penalties(np.array([3, 4]), np.array(["level"] * 5), variances),
+    )
+    dense = np.hstack([np.eye(own.max() + 1)[own] for own in codes] + [columns])
+    prior = np.diag(1 / np.repeat(variances, [*sizes, 1, 1]))
+    expected = np.linalg.inv(dense.T * weight @ dense + prior)[-2:, -2:]
+    root = _backfitted_root(posterior)
+    assert posterior.covariance + root @ root.T == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_levels_of_very_many_rows_allow_for_groups(monkeypatch):
+    """Beyond ``most_rows`` the levels get a fit of their own."""
+    monkeypatch.setattr(additive, "fit_additive", partial(fit_additive, most_rows=800))
+    rng, site = np.random.default_rng(0), np.arange(1200) // 20
+    y = 2 * (site % 2) + rng.normal(size=60)[site] + rng.normal(size=1200)
+    model = quick(SPQRRegressor, categorical_features=[0])
+    found = effects(model.fit((site % 2)[:, None], y, groups=site)).loc["x0"]
+    # Half the difference of two means of 30 sites; independent rows would give 0.03.
+    assert found.standard_error.iloc[1] == pytest.approx(60**-0.5, rel=0.3)
 
 
 @pytest.mark.filterwarnings("ignore:groups has 2")
