@@ -1,5 +1,6 @@
 """Proper scoring rules."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ def negative_log_likelihood(
     """Return the mean NLL: minus the estimator's ``score``, floor included.
 
     A distribution has no floor. Its NLL is ``-dist.logpdf(y).mean()``, which one y
-    outside the support makes infinite. `compare` scores two models by one rule.
+    outside the support makes infinite, with a warning. `compare` scores two models by
+    one rule.
     """
     has_score = not is_distribution(model) and X is not None
     if has_score and isinstance(unwrap(model)[1], SplineRegressor):
@@ -56,7 +58,13 @@ def negative_log_likelihood(
     check_row_order(y=y, sample_weight=sample_weight)
     weight = check_weights(sample_weight, len(target))
     losses = predictions.map(lambda dist, rows: nll_by_row(dist, target[rows]))
-    if np.isposinf(losses[weight > 0]).any():  # even beside a pole of the density
+    if count := np.isposinf(losses[weight > 0]).sum():  # even beside a pole
+        warnings.warn(
+            f"The NLL is infinite: the density at y is 0 in {count:,} of "
+            f"{len(losses):,} rows. metrics.compare gives two models the same floor, "
+            "and the CRPS needs none.",
+            stacklevel=2,
+        )
         return np.inf
     return float(weighted_mean(losses, weight))
 

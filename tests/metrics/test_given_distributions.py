@@ -119,7 +119,8 @@ def test_the_likelihood_has_no_floor_and_takes_censored_rows():
     law = stats.gamma(2, scale=[1, 2, 3])
     far = [1, 2, 900]
     assert metrics.negative_log_likelihood(law, y=far) == -law.logpdf(far).mean()
-    assert metrics.negative_log_likelihood(law, y=[1, 2, -1]) == np.inf
+    with pytest.warns(UserWarning, match="0 in 1 of 3 rows"):
+        assert metrics.negative_log_likelihood(law, y=[1, 2, -1]) == np.inf
     y = censored_target([1, 2, 3], [1, np.inf, 5], reported_above=[0.5, 1, -np.inf])
     each = law.pdf(1)[0], law.sf(2)[1], (law.cdf(5) - law.cdf(3))[2]
     exact = -np.log(each / law.sf([0.5, 1, 0])).mean()
