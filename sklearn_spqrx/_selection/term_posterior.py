@@ -52,6 +52,11 @@ def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
     return Posterior(equations, Penalties(of_columns, kinds, variances))
 
 
+def _root_of_gram(matrix: Floats) -> Floats:
+    """Return a root of the matrix's cross product, with no more columns than it has."""
+    return np.asarray(np.linalg.qr(matrix, mode="r")).T
+
+
 def _sums_by(codes: Rows, weights: Floats) -> Any:
     """Return the sparse matrix that gives a weighted sum of each level's rows."""
     return sparse.csr_array((weights, (codes, np.arange(len(codes)))))
@@ -92,7 +97,7 @@ def _backfitted_root(posterior: Posterior) -> Floats:
     whitened = _adjusted(posterior, weighted) @ posterior.root
     factor = linalg.cholesky(precision - whitened @ whitened.T, lower=True)
     gains = linalg.solve_triangular(factor, whitened, lower=True)
-    return posterior.root @ np.linalg.qr(gains, mode="r").T
+    return posterior.root @ _root_of_gram(gains)
 
 
 def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
@@ -103,7 +108,7 @@ def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
     sums = _adjusted(posterior, _sums_by(groups, posterior.equations.score))
     freedom = len(sums) - 1
     widening = stats.t.ppf(0.975, freedom) / stats.norm.ppf(0.975)
-    root = np.linalg.qr(sums - sums.mean(axis=0), mode="r").T
+    root = _root_of_gram(sums - sums.mean(axis=0))
     return posterior.covariance @ root * widening * np.sqrt(len(sums) / freedom)
 
 
