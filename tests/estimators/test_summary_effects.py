@@ -1,12 +1,26 @@
 """The summary's effects and errors, against known truths and classical regressions."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import quick
+from scipy import signal, stats
 from sklearn.linear_model import GammaRegressor
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
+from sklearn_spqrx._additive.fit import fit_additive
+from sklearn_spqrx._additive.regression import (
+    NormalEquations,
+    Penalties,
+    Posterior,
+    Solution,
+)
+from sklearn_spqrx._selection import additive
+from sklearn_spqrx._selection.effects import along_number
+from sklearn_spqrx._selection.term_posterior import Estimates, _backfitted_root
 
 
 def effects(model, on="centre"):
@@ -100,6 +114,119 @@ def test_the_levels_are_those_of_a_one_way_random_effects_model(n_levels):
     assert np.abs(levels.estimate - expected).max() < 1 / np.sqrt(n_each)
     error = np.sqrt((1 - 1 / n_levels) / n_each)
     assert levels.standard_error.to_numpy() == pytest.approx(error, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:Training stopped")
+def test_noise_seldom_passes_for_a_season():
+    """Some peak lies two standard errors above some trough in half of such tables."""
+    has_season = []
+    for seed in range(10):
+        days, a, b, noise = np.random.default_rng(seed).random((4, 300))
+        X = pd.DataFrame({"date": pd.to_datetime(days * 3650 // 1, unit="D"), "a": a})
+        model = quick(SPQRRegressor, max_epochs=2, location_scale="both")
+        found = effects(model.fit(X.assign(b=b), days + a + b + noise - 2)).xs("date")
+        has_season.append(found.filter(like="yearly", axis=0).low.item() > 0)
+    assert sum(has_season) <= 1
+
+
+@pytest.fixture(scope="module")
+def series():
+    """A trend, and a column whose memory is that of the noise."""
+    rng, n, rho = np.random.default_rng(0), 6000, 0.85
+    shocks = np.sqrt(1 - rho**2) * rng.normal(size=(2, n))
+    x, noise = signal.lfilter([1], [1, -rho], shocks)
+    X = pd.DataFrame({"date": pd.date_range("2010-01-01", periods=n), "x": x})
+    return quick().fit(X, np.arange(n) / 365.25 + x + noise)
+
+
+@pytest.fixture(scope="module")
+def panel():
+    """40 sites over 25 years. The sites' slopes have a standard deviation of 0.5."""
+    rng, (year, site) = np.random.default_rng(0), np.divmod(np.arange(1000), 40)
+    x, noise = rng.normal(size=(2, 1000))
+    level, slope, of_year = rng.normal(size=(3, 40))
+    y = (1 + slope[site] / 2) * x + 2 * level[site] + of_year[year] + noise / 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of the few rows in the tail
+        return quick().fit(x[:, None], y, groups=np.column_stack([site, year]))
+
+
+def test_the_errors_of_a_series_allow_for_its_memory(series):
+    # Bartlett's formula for two autoregressions; independent rows would give 0.013.
+    error = np.sqrt((1 + 0.85**2) / (1 - 0.85**2) / 6000)
+    found = effects(series).loc["x", "per unit"]
+    assert found.standard_error == pytest.approx(error, rel=0.3)
+
+
+def test_the_errors_allow_for_groups_beside_a_larger_category():
+    """The fit eliminates the category's 150 levels, and backfits the 110 groups."""
+    rng, site = np.random.default_rng(0), np.arange(2200) // 20
+    (x, level), noise = rng.normal(size=(2, 110)), rng.normal(size=2200)
+    X = np.column_stack([x[site], rng.integers(150, size=2200)])
+    model = quick(SPQRRegressor, categorical_features=[1])
+    found = effects(model.fit(X, (x + level)[site] + noise, groups=site))
+    error = stats.linregress(x, level + noise.reshape(110, 20).mean(axis=1)).stderr
+    # Ours also counts how far the estimate is from the mode, so it may be larger.
+    assert found.loc["x0", "per unit"].standard_error > 0.9 * error
+
+
+def test_backfitted_categories_give_the_covariance_of_a_dense_inverse():
+    rng, n, sizes = np.random.default_rng(0), 400, [30, 20, 10]
+    codes, weight = [rng.permutation(n) % k for k in sizes], rng.random(n) + 0.5
+    columns = np.column_stack([rng.normal(size=n), rng.normal(size=20)[codes[1]]])
+    variances = np.array([0.5, 1, 2, 3, 4])
+    start = Solution(np.zeros(2), [np.zeros(k) for k in sizes], variances, weight)
+    posterior = Posterior(
+        NormalEquations(columns, codes, start, np.zeros(n), weight),
+        Penalties(np.array([3, 4]), np.array(["level"] * 5), variances),
+    )
+    dense = np.hstack([np.eye(own.max() + 1)[own] for own in codes] + [columns])
+    prior = np.diag(1 / np.repeat(variances, [*sizes, 1, 1]))
+    expected = np.linalg.inv(dense.T * weight @ dense + prior)[-2:, -2:]
+    root = _backfitted_root(posterior)
+    assert posterior.covariance + root @ root.T == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_levels_of_very_many_rows_allow_for_groups(monkeypatch):
+    """Beyond ``most_rows`` the levels get a fit of their own."""
+    monkeypatch.setattr(additive, "fit_additive", partial(fit_additive, most_rows=800))
+    rng, site = np.random.default_rng(0), np.arange(1200) // 20
+    y = 2 * (site % 2) + rng.normal(size=60)[site] + rng.normal(size=1200)
+    model = quick(SPQRRegressor, categorical_features=[0])
+    found = effects(model.fit((site % 2)[:, None], y, groups=site)).loc["x0"]
+    # Half the difference of two means of 30 sites; independent rows would give 0.03.
+    assert found.standard_error.iloc[1] == pytest.approx(60**-0.5, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:groups has 2")
+def test_two_idle_groups_leave_the_errors_those_of_least_squares():
+    x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    model = quick(SPQRRegressor).fit(x[:, None], x + noise, groups=np.arange(400) % 2)
+    found = effects(model).loc["x0", "per unit"]
+    assert found.standard_error == pytest.approx(400**-0.5, rel=0.2)
+
+
+def test_crossed_groups_and_blocks_of_time_are_told_apart(series, panel):
+    found = effects(panel).loc["(groups)"].estimate
+    assert found["std. dev. of the 40 groups"] == pytest.approx(2, rel=0.3)
+    assert found["std. dev. of the 25 groups"] == pytest.approx(1, rel=0.3)
+    assert "blocks of time" in effects(series).xs("date").index[-1]
+    assert "groups" not in str(series.summary())
+
+
+def test_a_straight_line_is_listed_without_points():
+    """Its bends and their errors are both rounding, so their ratio can be large."""
+    for seed in range(20):
+        grid = np.sort(np.random.default_rng(seed).random(99))
+        line = Estimates(0.3 * grid, [0.01 * grid[:, None]])
+        assert [own.kind for own in along_number(0, grid, line, 1.0)] == ["slope"]
+
+
+def test_the_errors_allow_for_a_slope_that_differs_by_site(panel):
+    # That of a mean of 40 slopes; independent rows would give 0.022.
+    error = np.sqrt(0.5**2 / 40 + 0.5**2 / 1000)
+    found = effects(panel).loc["x0", "per unit"]
+    assert found.standard_error == pytest.approx(error, rel=0.3)
 
 
 @pytest.mark.slow
