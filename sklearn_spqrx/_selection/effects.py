@@ -13,7 +13,7 @@ from .._inputs.encoding import Encoding
 from .._inputs.features import Cycle, Feature, Gap, Scores, Standardised
 from .._inputs.summaries import some_rows
 from .._model.effects import Effect
-from ..distributions._numerics import Floats
+from ..distributions._numerics import Floats, Rows
 from .term_posterior import Estimates, TermPosterior
 
 MOST_LEVELS = 25  # of a category; the commonest are listed
@@ -22,6 +22,8 @@ _MAX_ROWS = 30_000  # from which a column's quantiles come
 _LEVELS = np.arange(1, 100) / 100
 _MEDIAN, _SHOWN = 49, [4, 24, 74, 94]  # their positions: 0.05, 0.25, 0.75 and 0.95
 _CLEAR_BEND = 2.0  # standard errors, by which one of those must lie off the line
+# A slighter bend, as a share of the curve's range, is a trifle or mere rounding.
+_LEAST_BEND = 0.01
 _N_PHASES = 168  # at which a cycle is read: each hour of a week
 NEGLIGIBLE_EDF = 0.1  # below which REML has in effect dropped a term
 
@@ -65,7 +67,8 @@ def along_number(
     shown = {grid[k]: k for k in _SHOWN if grid[k] != grid[_MEDIAN]}.values()
     residuals = np.eye(len(x)) - np.outer(x, x) / (x @ x)
     bends = (found.contrast(residuals[k] - residuals[_MEDIAN]) for k in shown)
-    if any(abs(bend) > _CLEAR_BEND * (error or 0.0) for bend, error in bends):
+    least = _LEAST_BEND * np.ptp(found.values)
+    if any(abs(bend) > max(_CLEAR_BEND * (error or 0), least) for bend, error in bends):
         for k in shown:
             change = _between(found, k, _MEDIAN)
             yield Effect("point", [column], *change, None, grid[k], grid[_MEDIAN])
@@ -78,25 +81,30 @@ def in_units(effect: Effect, unit: float) -> Effect:
 
 @dataclass(frozen=True)
 class EffectReader:
-    """Reads predictor ``which`` of a fit to the table ``values``.
+    """Reads predictor ``which`` of a fit to some ``rows`` of the table ``values``.
 
-    For ``further`` see `TermPosterior`.
+    For ``groupings`` and ``further`` see `TermPosterior`.
     """
 
     encoding: Encoding
     values: NDArray[Any]
+    rows: Rows
     fit: AdditiveFit
+    groupings: list[Rows]
     which: int
     further: Floats | None = None
 
     @cached_property
     def numbers(self) -> TermPosterior:
-        return TermPosterior(self.fit.numbers or self.fit, self.which, self.further)
+        fit = self.fit.numbers or self.fit
+        return TermPosterior(fit, self.which, self.groupings, self.further)
 
     @cached_property
     def _levels(self) -> TermPosterior:
         """Of very many rows, the levels have a fit of their own."""
-        return TermPosterior(self.fit, self.which) if self.fit.numbers else self.numbers
+        if not self.fit.numbers:
+            return self.numbers
+        return TermPosterior(self.fit, self.which, self.groupings)
 
     @cached_property
     def _inputs(self) -> list[tuple[Feature, range]]:
@@ -181,17 +189,29 @@ class EffectReader:
         else:
             effects, errors = np.zeros((2, len(codes)))
             if design is not None:
-                effects, root = self.numbers.estimates(design - shares @ design)
-                errors = np.linalg.norm(np.asarray(root), axis=1)
+                found = self.numbers.estimates(design - shares @ design)
+                effects, errors = found.values, found.errors
             if i is not None:  # fitted last, they mend the error of the rank's line
                 own, errors = self._levels.levels(i)
                 effects = effects + own
+                if self.groupings:  # only the first fit has errors that allow for those
+                    seen = np.isin(codes, self.numbers.level_shares(i)[0])
+                    errors[seen] = np.maximum(errors[seen], self.numbers.levels(i)[1])
         # Gelman's (2005) finite-population deviation; the effects alone are shrunk.
         spread = float(np.sqrt(shares @ (effects**2 + errors**2)))
         yield Effect("category", [j], spread * (edf >= NEGLIGIBLE_EDF), None, edf)
         if edf >= NEGLIGIBLE_EDF:
             for k in np.sort(np.argsort(-shares, kind="stable")[:MOST_LEVELS]):
                 yield Effect("level", [j], effects[k], errors[k], at=codes[k])
+
+    def _groups(self, i: int, codes: Rows) -> Effect:
+        """Return the spread between the groups that are category i."""
+        deviation = self._levels.deviation_between_levels(i)
+        edf, count = self._levels.edf_of_levels(i), len(np.unique(codes))
+        blocks = self.encoding.time_blocks
+        if blocks and np.array_equal(blocks.of(self.values)[self.rows], codes):
+            return Effect("blocks", [blocks.column], deviation, None, edf, count)
+        return Effect("groups", [], deviation, None, edf, count)
 
     def __iter__(self) -> Iterator[Effect]:
         """Yield the effects of each column, of pairs, and of the groups."""
@@ -213,7 +233,4 @@ class EffectReader:
             yield Effect("surface", list(columns), deviation, None, edf)
         for i, category in enumerate(categories):
             if category.column is None:
-                deviation = self._levels.deviation_between_levels(i)
-                yield Effect(
-                    "groups", [], deviation, None, self._levels.edf_of_levels(i)
-                )
+                yield self._groups(i, category.codes)
