@@ -8,19 +8,20 @@ information W, a step minimises
 and moves each v toward its REML estimate by the update of Fellner and Schall (Wood and
 Fasiolo 2017), v = |b|^2 / edf, where edf is the term's effective degrees of freedom.
 
-A large category needs no columns. The largest is eliminated exactly, by the Schur
-complement of its diagonal block, and any others are backfitted.
+A large category needs no columns. All are eliminated together, by the Schur complement
+of their block. One after another would stall where a column is fixed by a level.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, sparse
 
 from ..distributions._numerics import Floats, Rows
+from .elimination import solve_levels
 
 FREE = 1e8  # a variance that penalises nothing, as that of the intercept
 _LEAST_VARIANCE = 1e-16
@@ -114,10 +115,35 @@ class NormalEquations:
         return [_sums(own, self.information) for own in self.codes]
 
     @cached_property
+    def flags(self) -> Any:
+        """A sparse matrix with a line for each level of all large categories."""
+        rows = np.arange(len(self.score))
+        ones = np.ones(len(rows))
+        each = [sparse.csr_array((ones, (own, rows))) for own in self.codes]
+        return sparse.csr_array(sparse.vstack(each)) if each[1:] else each[0]
+
+    @cached_property
+    def _weighted_flags(self) -> Any:
+        weighted = self.flags.copy()
+        weighted.data = self.information[weighted.indices]
+        return weighted
+
+    @cached_property
     def cross(self) -> Floats:
-        """The information between the largest category and the columns."""
-        where = self.codes[0], np.arange(len(self.score))
-        return sparse.csr_array((self.information, where)) @ self.columns
+        """The information between the levels and the columns."""
+        return self._weighted_flags @ self.columns
+
+    @cached_property
+    def shared(self) -> Any:
+        """The information between levels of different categories."""
+        if len(self.codes) == 1:
+            return sparse.csr_array((len(self.by_level[0]),) * 2)
+        above = sparse.triu(self._weighted_flags @ self.flags.T, 1)
+        return sparse.csr_array(above + above.T)
+
+    def split(self, values: Floats) -> list[Floats]:
+        """Return each category's part of an array with a line for each level."""
+        return np.split(values, np.cumsum([*map(len, self.by_level)])[:-1])
 
 
 class Posterior:
@@ -131,37 +157,51 @@ class Posterior:
         start, variances = equations.start, penalties.variances
         pairs = zip(equations.by_level, variances, strict=False)
         self.level_variances = [1 / (own + 1 / prior) for own, prior in pairs]
-        self.effects, score = list(start.effects), equations.score
-        for i in reversed(range(len(equations.codes))):
-            codes = equations.codes[i]
-            gradient = np.bincount(codes, score) - self.effects[i] / variances[i]
-            change = self.level_variances[i] * gradient
-            self.effects[i] = self.effects[i] + change
-            score = score - equations.information * change[codes]
-
+        self.effects, self.yielding = list[Floats](), list[Floats]()
         gram, deviations = equations.gram, np.sqrt(variances[penalties.terms])
+        gradient = equations.score @ equations.columns
+        gradient = gradient - start.coefficients / deviations**2
         if equations.codes:
-            # How far each level's effect gives way to a change in each coefficient.
-            self.yielding = self.level_variances[0][:, None] * equations.cross
-            gram = gram - equations.cross.T @ self.yielding
+            gram, gradient = self._eliminate(gram, gradient)
         scaled = gram * deviations
         scaled *= deviations[:, None]
         scaled.flat[:: len(gram) + 1] += 1
         factor = linalg.cholesky(scaled.T, overwrite_a=True, check_finite=False)
         self.inverse_factor = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
         self.root = deviations[:, None] * self.inverse_factor  # of the covariance
-        gradient = score @ equations.columns - start.coefficients / deviations**2
         self.mode = start.coefficients + self.root @ (gradient @ self.root)
+
+    def _eliminate(self, gram: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        """Move the levels' effects, and return the equations that they leave.
+
+        ``yielding`` is how far each effect gives way to a change in each coefficient.
+        With the residuals' terms, an inexact solution leaves a positive definite gram.
+        """
+        equations, start = self.equations, self.equations.start.effects
+        pairs = zip(start, self.penalties.variances, strict=False)
+        of_levels = equations.flags @ equations.score
+        of_levels -= np.concatenate([own / prior for own, prior in pairs])
+        right = np.column_stack([equations.cross, of_levels])
+        solved, left = solve_levels(
+            equations.shared, np.concatenate(self.level_variances), right
+        )
+        yielding = solved[:, :-1]
+        self.yielding = equations.split(yielding)
+        self.effects = equations.split(np.concatenate(start) + solved[:, -1])
+        taken = equations.cross.T @ solved
+        if left.any():
+            taken += yielding.T @ left
+        return gram - taken[:, :-1], gradient - taken[:, -1]
 
     @property
     def covariance(self) -> Floats:
         return self.root @ self.root.T
 
     def _solution(self, coefficients: Floats) -> Solution:
-        effects, equations = list(self.effects), self.equations
-        if effects:
-            change = coefficients - equations.start.coefficients
-            effects[0] = effects[0] - self.yielding @ change
+        equations = self.equations
+        change = coefficients - equations.start.coefficients
+        pairs = zip(self.effects, self.yielding, strict=True)
+        effects = [own - yielding @ change for own, yielding in pairs]
         variances = self.penalties.variances
         return Solution(coefficients, effects, variances, equations.information)
 
@@ -185,6 +225,12 @@ class Posterior:
         normals = normals.T / lengths
         return normals @ optimize.nnls(normals, target, maxiter=100 * len(slack))[0]
 
+    def edf_of_levels(self, i: int) -> float:
+        """Return those of a large category, as if the others' effects were known."""
+        alone = self.equations.by_level[i] @ self.level_variances[i]
+        shared = np.sum((self.yielding[i] @ self.root) ** 2)
+        return max(float(alone - shared / self.penalties.variances[i]), 0.0)
+
     def updated_penalties(self) -> Penalties:
         """Return the penalties after one Fellner-Schall step."""
         terms, variances = self.penalties.terms, self.penalties.variances
@@ -193,9 +239,7 @@ class Posterior:
         squares = _sums(terms, self.mode**2, len(variances))
         for i, effects in enumerate(solution.effects):
             squares[i] = effects @ effects
-            edf[i] = self.equations.by_level[i] @ self.level_variances[i]
-        if solution.effects:
-            edf[0] -= np.sum((self.yielding @ self.root) ** 2) / variances[0]
+            edf[i] = self.edf_of_levels(i)
         return self.penalties.updated(
             squares, np.maximum(edf, 0.0), len(self.equations.score)
         )
@@ -205,8 +249,8 @@ class Posterior:
         equations, columns = self.equations, self.equations.columns
         pairs = zip(self.level_variances, equations.codes, strict=True)
         of_levels = [equations.information * own[codes] for own, codes in pairs]
-        if of_levels:
-            columns = columns - self.yielding[equations.codes[0]]
+        for yielding, codes in zip(self.yielding, equations.codes, strict=True):
+            columns = columns - yielding[codes]
         variance = row_squares(columns @ self.root)
         kept = 1 - equations.information * variance - sum(of_levels[:1])
         return 1 - kept * np.prod([1 - own for own in of_levels[1:]], axis=0)

@@ -15,7 +15,6 @@ from ..distributions._numerics import Floats, Rows
 # so this leaves a line to the data, and still keeps collinear ones apart.
 _UNPENALISED = 4.0
 _LEAST_GROUPS = 5  # with fewer, a cluster-robust error is mostly noise
-_MOST_BACKFITTED = 3000  # levels that widen the errors; the cost is their number cubed
 
 
 class Estimates(NamedTuple):
@@ -63,41 +62,12 @@ def _sums_by(codes: Rows, weights: Floats) -> Any:
 
 
 def _adjusted(posterior: Posterior, sums_by: Any) -> Floats:
-    """Return sums of the columns, less what the largest category takes of them."""
+    """Return sums of the columns, less what the large categories take of them."""
     equations = posterior.equations
     sums = sums_by @ equations.columns
     if equations.codes:
-        ones = np.ones(len(equations.score))
-        sums -= sums_by @ _sums_by(equations.codes[0], ones).T @ posterior.yielding
+        sums -= sums_by @ equations.flags.T @ np.vstack(posterior.yielding)
     return sums
-
-
-def _backfitted_root(posterior: Posterior) -> Floats:
-    """Return a root of what the backfitted categories add to the covariance S.
-
-    The posterior takes their effects as known. If their precision is D, and that
-    between them and the coefficients C, blockwise inversion adds S C' inv(D - C S C')
-    C S. Both are what the largest category leaves.
-    """
-    equations, chosen, count = posterior.equations, [], 0
-    for i in reversed(range(1, len(equations.codes))):  # from the smallest
-        if (count := count + len(equations.by_level[i])) <= _MOST_BACKFITTED:
-            chosen.append(i)
-    if not chosen:
-        return posterior.root[:, :0]
-    ones = np.ones(len(equations.score))
-    flags = sparse.vstack([_sums_by(equations.codes[i], ones) for i in chosen])
-    weighted = sparse.csr_array(flags.multiply(equations.information))
-    shared = weighted @ _sums_by(equations.codes[0], ones).T
-    precision = (
-        weighted @ flags.T - shared.multiply(posterior.level_variances[0]) @ shared.T
-    ).toarray()
-    sizes = [len(equations.by_level[i]) for i in chosen]
-    precision += np.diag(np.repeat(1 / posterior.penalties.variances[chosen], sizes))
-    whitened = _adjusted(posterior, weighted) @ posterior.root
-    factor = linalg.cholesky(precision - whitened @ whitened.T, lower=True)
-    gains = linalg.solve_triangular(factor, whitened, lower=True)
-    return posterior.root @ _root_of_gram(gains)
 
 
 def _clustered_root(posterior: Posterior, groups: Rows) -> Floats:
@@ -153,7 +123,7 @@ class TermPosterior:
             for own in codes
             if own.max() + 1 >= _LEAST_GROUPS
         )
-        bayesian = np.hstack([self._released.root, _backfitted_root(self._released)])
+        bayesian = self._released.root
         self._roots = [np.column_stack([own, pulled]) for own in (bayesian, *clustered)]
         self.further_roots = [own[len(self._terms) :] for own in self._roots]
 
@@ -204,11 +174,7 @@ class TermPosterior:
         term, fitted = self._term_of(i), self._fitted
         if term >= len(self.matrix.large):
             return float(self._edf[self._terms == term].sum())
-        edf = fitted.equations.by_level[term] @ fitted.level_variances[term]
-        if term == 0:
-            shared = np.sum((fitted.yielding @ fitted.root) ** 2)
-            edf -= shared / fitted.penalties.variances[0]
-        return max(float(edf), 0.0)
+        return fitted.edf_of_levels(term)
 
     def level_shares(self, i: int) -> tuple[Rows, Floats]:
         """Return the codes of the levels that occur, and their shares of the rows."""
@@ -233,8 +199,7 @@ class TermPosterior:
         if term < len(self.matrix.large):
             effects += self.solution.effects[term]
             alone = posterior.level_variances[term]
-            if term == 0:
-                loadings -= posterior.yielding
+            loadings -= posterior.yielding[term]
         loadings -= shares @ loadings
         variances = np.max([row_squares(loadings @ own) for own in self._roots], axis=0)
         variances += np.maximum(alone * (1 - 2 * shares) + shares**2 @ alone, 0.0)

@@ -138,9 +138,12 @@ class TestAgainstDenseFormulas:
         assert_allclose(flat(found), expected, atol=1e-7)
 
 
-def test_backfitting_two_categories_converges_to_the_dense_mode():
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_two_categories_reach_the_dense_mode_in_three_steps(is_nested):
     problem, solution = problem_with(30, 20), None
-    for _ in range(300):
+    if is_nested:
+        problem.codes[1] = problem.codes[0] % 20
+    for _ in range(3):
         solution = problem.posterior(solution).solution()
     assert_allclose(flat(solution), problem.dense_mode(), atol=1e-7)
 

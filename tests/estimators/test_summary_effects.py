@@ -20,7 +20,7 @@ from sklearn_spqrx._additive.regression import (
 )
 from sklearn_spqrx._selection import additive
 from sklearn_spqrx._selection.effects import along_number
-from sklearn_spqrx._selection.term_posterior import Estimates, _backfitted_root
+from sklearn_spqrx._selection.term_posterior import Estimates
 
 
 def effects(model, on="centre"):
@@ -159,18 +159,20 @@ def test_the_errors_of_a_series_allow_for_its_memory(series):
 
 
 def test_the_errors_allow_for_groups_beside_a_larger_category():
-    """The fit eliminates the category's 150 levels, and backfits the 110 groups."""
+    """Neither the category's 150 levels nor the 110 groups get columns."""
     rng, site = np.random.default_rng(0), np.arange(2200) // 20
     (x, level), noise = rng.normal(size=(2, 110)), rng.normal(size=2200)
     X = np.column_stack([x[site], rng.integers(150, size=2200)])
     model = quick(SPQRRegressor, categorical_features=[1])
     found = effects(model.fit(X, (x + level)[site] + noise, groups=site))
-    error = stats.linregress(x, level + noise.reshape(110, 20).mean(axis=1)).stderr
+    line = stats.linregress(x, x + level + noise.reshape(110, 20).mean(axis=1))
+    error = line.stderr
+    assert found.loc["x0", "per unit"].estimate == pytest.approx(line.slope, abs=error)
     # Ours also counts how far the estimate is from the mode, so it may be larger.
     assert found.loc["x0", "per unit"].standard_error > 0.9 * error
 
 
-def test_backfitted_categories_give_the_covariance_of_a_dense_inverse():
+def test_several_large_categories_give_the_covariance_of_a_dense_inverse():
     rng, n, sizes = np.random.default_rng(0), 400, [30, 20, 10]
     codes, weight = [rng.permutation(n) % k for k in sizes], rng.random(n) + 0.5
     columns = np.column_stack([rng.normal(size=n), rng.normal(size=20)[codes[1]]])
@@ -183,8 +185,7 @@ def test_backfitted_categories_give_the_covariance_of_a_dense_inverse():
     dense = np.hstack([np.eye(own.max() + 1)[own] for own in codes] + [columns])
     prior = np.diag(1 / np.repeat(variances, [*sizes, 1, 1]))
     expected = np.linalg.inv(dense.T * weight @ dense + prior)[-2:, -2:]
-    root = _backfitted_root(posterior)
-    assert posterior.covariance + root @ root.T == pytest.approx(expected, rel=1e-6)
+    assert posterior.covariance == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_levels_of_very_many_rows_allow_for_groups(monkeypatch):
@@ -206,10 +207,13 @@ def test_two_idle_groups_leave_the_errors_those_of_least_squares():
     assert found.standard_error == pytest.approx(400**-0.5, rel=0.2)
 
 
-def test_crossed_groups_and_blocks_of_time_are_told_apart(series, panel):
+def test_crossed_groups_and_blocks_of_time_are_told_apart(panel):
     found = effects(panel).loc["(groups)"].estimate
     assert found["std. dev. of the 40 groups"] == pytest.approx(2, rel=0.3)
     assert found["std. dev. of the 25 groups"] == pytest.approx(1, rel=0.3)
+    shocks = np.random.default_rng(0).normal(size=1000)  # a trend would replace them
+    X = pd.DataFrame({"date": pd.date_range("2010-01-01", periods=1000)})
+    series = quick().fit(X, signal.lfilter([1], [1, -0.85], shocks))
     assert "blocks of time" in effects(series).xs("date").index[-1]
     assert "groups" not in str(series.summary())
 
