@@ -40,7 +40,7 @@ def _random_groupings(
     """
     found, blocks = [*filter(_has_replicates, folds.groupings)], encoding.time_blocks
     if not blocks or not any(
-        type(own) is Standardised and own.column == blocks.column
+        type(own) is Standardised and own.slope and own.column == blocks.column
         for own in encoding.features + encoding.direct
     ):
         return found
