@@ -108,7 +108,7 @@ def main():
     life = world[TODAY] + FURTHER[:, None]
 
     boot = BootstrapRegressor(
-        SPQRxRegressor(),
+        SPQRxRegressor(tail_features=[]),  # one xi in all climates, as the GEV has
         n_resamples=options.resamples,
         n_jobs=options.n_jobs,
         random_state=options.seed,

@@ -39,7 +39,7 @@ def study(table, groups, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-home", help="folder that holds climate/")
-    parser.add_argument("--resamples", type=int, default=40)
+    parser.add_argument("--resamples", type=int, default=20)
     parser.add_argument("--n-jobs", type=int, default=2)
     options = parser.parse_args()
 

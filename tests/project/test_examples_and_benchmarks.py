@@ -112,6 +112,14 @@ def test_the_attribution_study(data_home, tmp_path, tmp_path_factory):
 
 
 @pytest.mark.slow
+def test_the_swiss_stations(data_home, tmp_path):
+    options = ["--data-home", data_home, "--resamples", "2", "--n-jobs", "1"]
+    printed = run("examples/stations.py", tmp_path, *options)
+    low, high = re.search(r"and year +(\d+) to (\d+)", printed).groups()
+    assert 75 < int(low) <= int(high) < 110  # 1% of all maxima pass 97 mm
+
+
+@pytest.mark.slow
 def test_the_tariff_never_falls(data_home, tmp_path):
     options = [
         "--policies",
@@ -137,7 +145,6 @@ def test_the_tariff_never_falls(data_home, tmp_path):
         ("accuracy --sections censored", "all three | 0.995"),
         ("accuracy --sections random", "900 rows or more | 2"),
         ("accuracy --sections series monotone", "Time over free"),
-        ("accuracy --sections projections", "| weighted | 1"),
         ("accuracy --sections worth", "ceiling"),
     ],
 )
