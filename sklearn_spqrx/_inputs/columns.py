@@ -174,19 +174,27 @@ def _from_series(series: Any, label: str) -> Column:
 def describe(X: Any, j: int) -> str:
     """Return how errors name a column."""
     frame = as_frame(X)
-    name = j if frame is None else frame.columns[j]
+    return _described(j if frame is None else frame.columns[j])
+
+
+def describe_all(X: Any) -> list[str]:
+    frame = as_frame(X)
+    return [*map(_described, range(X.shape[1]) if frame is None else frame.columns)]
+
+
+def _described(name: Any) -> str:
     return f"Column {str(name) if isinstance(name, str) else name!r} of X"
 
 
 def read_columns(X: Any, positions: Any = None) -> Iterator[Column]:
     """Yield all columns of a table, or those at the given positions."""
-    frame = as_frame(X)
+    frame, labels = as_frame(X), describe_all(X)
     for j in range(X.shape[1]) if positions is None else positions:
         if frame is not None:
-            yield _from_series(frame[:, j], describe(X, j))
+            yield _from_series(frame[:, j], labels[j])
         else:
             values = X[:, [j]].toarray()[:, 0] if sparse.issparse(X) else X[:, j]
-            yield from_array(values, describe(X, j))
+            yield from_array(values, labels[j])
 
 
 def as_level(item: Any) -> Any:

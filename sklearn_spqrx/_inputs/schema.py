@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from ..distributions._limits import MAX_LEVELS, check_size
-from .columns import Column, describe, factorize, is_missing, read_columns
+from .columns import Column, describe, describe_all, factorize, is_missing, read_columns
 from .date_codes import SMALLEST, date_code_alerts
 from .fill_values import LEAST_FILL, fill_value_alerts
 from .levels import UNSEEN, distinct_levels, match_levels, ranked_levels
@@ -50,9 +50,10 @@ class Schema:
         if _is_numeric(X) and set(self.kinds) == {"number"}:
             return _without_infinity(X, X)
         values = np.empty(X.shape, order="F")
+        labels = describe_all(X)
         for j, column in enumerate(read_columns(X)):
             convert = self._codes if j in self.levels else self._numbers
-            values[:, j] = convert(column, j, describe(X, j))
+            values[:, j] = convert(column, j, labels[j])
         return _without_infinity(values, X)
 
     def check_levels(self, X: Any) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,14 @@ class Spline:
         first, last = self.knots[[0, -1]]
         return np.concatenate([[first] * self.degree, self.knots, [last] * self.degree])
 
+    @cached_property
+    def _function(self) -> BSpline:
+        return BSpline(self.padded_knots, np.array(self.coefficients), self.degree)
+
     def at(self, x: NDArray[Any]) -> Floats:
         """Return the functions at values of the input."""
-        function = BSpline(self.padded_knots, np.array(self.coefficients), self.degree)
-        return function(np.clip(x.astype(float), self.knots[0], self.knots[-1]))
+        inside = np.minimum(np.maximum(x, self.knots[0], dtype=float), self.knots[-1])
+        return self._function(inside)
 
     def __call__(self, inputs: NDArray[Any]) -> Floats:
         return self.at(inputs[:, self.input])

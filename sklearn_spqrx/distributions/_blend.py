@@ -11,7 +11,7 @@ from ._base import Distribution, batch_of
 from ._expectations import Integrand
 from ._formulas import blend, gp_excess
 from ._frozen import FrozenBulk
-from ._numerics import Floats, Mask, Rows, piecewise, solve_increasing
+from ._numerics import Floats, Mask, Rows, gauss_legendre, piecewise, solve_increasing
 from ._pareto import GeneralizedPareto
 from ._ramp import Blend
 from ._spline import SplineDistribution
@@ -19,6 +19,7 @@ from ._validity import least_mixing
 
 _Method = Callable[[Floats, Rows], Floats]
 _ROWS_PER_SCREEN, _ROWS_PER_SEARCH = 2048, 512
+_ORDER = 4  # of the rule on each panel of H; a mean is then good to about nine digits
 
 
 class BlendedGP(Distribution):
@@ -123,14 +124,14 @@ class BlendedGP(Distribution):
         F, f, G, g, p, dp = self._parts(y, rows)
         return blend(F, f, G, g, p, dp, np)[1] / g
 
-    def _blend_edges(self, rows: Rows, *more: Floats) -> Floats:
+    def _blend_edges(self, rows: Rows, *more: Floats, thinning: int = 1) -> Floats:
         """Return points from a to b between which h is smooth and slowly varying."""
         a, b = self._a[rows, None], self._b[rows, None]
         hazards = self._blend.hazard * np.array([0.01, 0.04, *np.arange(1, 8) / 8])
         points = np.hstack(
             [
-                a + (b - a) * self._blend.landmarks,
-                self._excess._at_hazard(hazards, rows[:, None]),
+                a + (b - a) * self._blend.landmarks[::thinning],
+                self._excess._at_hazard(hazards[::-thinning], rows[:, None]),
                 self._bulk._edges(rows),
                 *more,
             ]
@@ -240,11 +241,32 @@ class BlendedGP(Distribution):
             (~far, lambda q, rows: self._ppf(1 - q, rows)),
         )
 
+    def _mass_and_mean(
+        self, low: Floats, high: Floats, rows: Rows
+    ) -> tuple[Floats, Floats]:
+        """Return the probability of a stretch of the blend, and the mean of Y there.
+
+        The mean is an integral of H, which is smoother than h and needs fewer nodes.
+        """
+        edges = np.clip(
+            self._blend_edges(rows, thinning=3), low[:, None], high[:, None]
+        )
+        y, weights = gauss_legendre(edges, _ORDER)
+        H, used = np.zeros(y.shape), weights > 0
+        H[used] = self._blended(y[used], np.repeat(rows, used.sum(axis=1)))[0]
+        first, last = (self._blended(end, rows)[0] for end in (low, high))
+        above = (weights * (last[:, None] - H)).sum(axis=1)
+        return last - first, np.clip(low + above / (last - first), low, high)
+
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         a, b = self._a[rows], self._b[rows]
         bulk = self._bulk._expect(of, np.minimum(low, a), np.minimum(high, a), rows)
-        ends = np.clip(low, a, b)[:, None], np.clip(high, a, b)[:, None]
-        between = self._integrate(of, np.clip(self._blend_edges(rows), *ends), rows)
+        first, last = np.clip([low, high], a, b)
+        if of.is_linear:
+            between = of.at_mean(*self._mass_and_mean(first, last, rows))
+        else:
+            edges = np.clip(self._blend_edges(rows), first[:, None], last[:, None])
+            between = self._integrate(of, edges, rows)
         tail = self._excess._expect(of, np.maximum(low, b), high, rows)
         return bulk + between + (1 - self.p_a) * tail
 

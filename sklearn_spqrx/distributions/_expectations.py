@@ -11,13 +11,19 @@ from ._numerics import Floats, Rows, on_grid, piecewise
 class Integrand(NamedTuple):
     """A function of an (r, m) array of y, and how fast it grows in each tail.
 
-    A growth of k means |y|^k; the expectation under a GP tail exists if k xi < 1.
+    A growth of k means |y|^k; the expectation under a GP tail exists if k xi < 1. A
+    linear function needs no quadrature where a stretch's mean has a closed form.
     """
 
     function: Callable[[Floats], Floats]
     growth_below: float
     growth_above: float
     is_log_density: bool = False
+    is_linear: bool = False
+
+    def at_mean(self, mass: Floats, mean: Floats) -> Floats:
+        """Return a linear function's integral over a stretch, from these two."""
+        return np.where(mass > 0, mass * self.function(mean[:, None])[:, 0], 0.0)
 
 
 def _overall(dist: Any, of: Integrand, rows: Rows) -> Floats:
@@ -31,11 +37,13 @@ def shortfall(dist: Any, level: Floats, rows: Rows) -> Floats:
     """Return the mean of the quantiles above each level."""
 
     def below_one(level: Floats, rows: Rows) -> Floats:
-        start = np.where(level > 0, dist._ppf(level, rows), -np.inf)
         # Measured from a quantile, the integral keeps its digits when y has a large
         # offset, and an atom at the quantile itself drops out.
         origin = dist._ppf(np.where(level > 0, level, 0.5), rows)
-        excess = Integrand(lambda y: y - origin[:, None], 1, 1)
+        start = np.where(level > 0, origin, -np.inf)
+        if np.isfinite(dist._known_from(rows)).any():
+            dist._ppf(level, rows)  # a model of the tail alone refuses a low level
+        excess = Integrand(lambda y: y - origin[:, None], 1, 1, is_linear=True)
         total = dist._expect(excess, start, np.full(len(rows), np.inf), rows)
         # Two tails without a mean give inf - inf.
         return np.where(np.isnan(total), np.inf, origin + total / (1 - level))
@@ -64,7 +72,7 @@ def layer_mean(dist: Any, attachment: Floats, limit: Floats, rows: Rows) -> Floa
     """Return E[min(max(Y - attachment, 0), limit)]."""
     top, capped = attachment + limit, np.isfinite(limit)
     reached = dist._sf(attachment, rows) > 0
-    inside = Integrand(lambda y: y - attachment[:, None], 1, 1)
+    inside = Integrand(lambda y: y - attachment[:, None], 1, 1, is_linear=True)
     whole = np.where(capped, limit, 0.0) * dist._sf(top, rows)
     return np.where(reached, dist._expect(inside, attachment, top, rows) + whole, 0.0)
 

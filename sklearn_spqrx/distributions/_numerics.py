@@ -1,6 +1,7 @@
 """Root finding and quadrature for whole batches at once."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_rule = cache(np.polynomial.legendre.leggauss)
 _EPS = np.finfo(float).eps
 _HUGE = 1e307  # leaves room below the largest float
 
@@ -59,11 +60,11 @@ def solve_increasing(
     return root
 
 
-def gauss_legendre(edges: Floats) -> tuple[Floats, Floats]:
+def gauss_legendre(edges: Floats, order: int = 10) -> tuple[Floats, Floats]:
     """Return nodes and weights, both (r, m), for the panels between sorted edges."""
-    half = 0.5 * np.diff(edges)[:, :, None]
-    nodes = edges[:, :-1, None] + half * (1 + _NODES)
-    return nodes.reshape(len(edges), -1), (half * _WEIGHTS).reshape(len(edges), -1)
+    (points, weights), half = _rule(order), 0.5 * np.diff(edges)[:, :, None]
+    nodes = edges[:, :-1, None] + half * (1 + points)
+    return nodes.reshape(len(edges), -1), (half * weights).reshape(len(edges), -1)
 
 
 def piecewise(

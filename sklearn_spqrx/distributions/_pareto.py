@@ -62,7 +62,25 @@ class GeneralizedPareto(Distribution):
     def _isf(self, q: Floats, rows: Rows) -> Floats:
         return self._at_hazard(-np.log(q), rows)
 
+    def _mass_and_mean(
+        self, low: Floats, high: Floats, rows: Rows
+    ) -> tuple[Floats, Floats]:
+        """Return the probability of (low, high], and the mean of Y there."""
+        xi, low = self._xi[rows], np.maximum(low, self._u[rows])
+        start, scale = self._hazard(low, rows), self._sigma[rows]
+        length = self._hazard(high, rows) - start
+        # In units of the GP above low: its survival's integral, less what lies beyond.
+        inside = gp_excess(length, xi - 1, np) - gp_excess(length, -xi, np) * np.exp(
+            (xi - 1) * length
+        )
+        whole = np.where(xi < 1, 1 / (1 - xi), np.inf)
+        share, inside = -np.expm1(-length), np.where(np.isinf(length), whole, inside)
+        mean = low + (scale + xi * (low - self._u[rows])) * inside / share
+        return share * np.exp(-start), np.clip(mean, low, high)
+
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
+        if of.is_linear:
+            return of.at_mean(*self._mass_and_mean(low, high, rows))
         start = self._hazard(low, rows)[:, None]
         length = np.where(high > low, self._hazard(high, rows) - start[:, 0], 0.0)
         length = np.where(np.isnan(length), 0.0, length)

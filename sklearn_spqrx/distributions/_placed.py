@@ -70,6 +70,14 @@ class PlacedSpline(SplineDistribution):
     def _edges(self, rows: Rows) -> Floats:
         return self._outward(self.knots, rows[:, None])
 
+    def _mass_and_mean(
+        self, low: Floats, high: Floats, rows: Rows
+    ) -> tuple[Floats, Floats]:
+        ends = np.clip([low, high], self._low[rows], self._high[rows])
+        low, high = (ends - self._loc[rows]) / self._stretch[rows]
+        mass, mean = super()._mass_and_mean(low, high, rows)
+        return mass / self._kept[1][rows], self._outward(mean, rows)
+
     def _troughs(self, rows: Rows) -> Floats:
         return self._outward(super()._troughs(rows), rows[:, None])
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._base import Distribution
 from ._expectations import Integrand
 from ._formulas import bezier_density, bezier_mass
-from ._numerics import Floats, Rows, solve_increasing
+from ._numerics import Floats, Rows, gauss_legendre, solve_increasing
 
 
 def basis_widths(knots: Floats) -> Floats:
@@ -189,7 +189,37 @@ class SplineDistribution(Distribution):
         troughs[line, j] = self.knots[j] + t * self._width[j]
         return troughs
 
+    def _mass_and_mean(
+        self, low: Floats, high: Floats, rows: Rows
+    ) -> tuple[Floats, Floats]:
+        """Return the probability of (low, high], and the mean of Y there."""
+        knots, width, table = self.knots, self._width, self._table
+        low = np.clip(low, knots[0], knots[-1])
+        high = np.clip(high, low, knots[-1])
+        first, last = np.searchsorted(knots[1:-1], [low, high], side="right")
+        # Whole intervals: each Bernstein polynomial has a mass of 1/3, and its mean at
+        # a quarter, a half or three quarters of the way.
+        places = knots[:-1] - knots[0] + np.outer([0.25, 0.5, 0.75], width)
+        masses, moments = table[:, 1:].sum(axis=1), (table[:, 1:] * places).sum(axis=1)
+        j, weights = np.arange(len(width)), self._weights[rows]
+        is_whole, sums = (j > first[:, None]) & (j < last[:, None]), np.zeros((2, 1))
+        for r in range(3):
+            own = weights[:, r : r + len(width)] * is_whole
+            sums = sums + np.einsum("ij,kj->ki", own, [masses[r], moments[r]])
+        mass, moment = sums * (self._scale[rows] / 3)
+        # The parts at both ends, where a rule of two nodes is exact.
+        inner = np.minimum(knots[first + 1], high)
+        parts = (first, low, inner), (last, np.maximum(knots[last], inner), high)
+        for j, *ends in parts:
+            t, weights = gauss_legendre(((np.array(ends) - knots[j]) / width[j]).T, 2)
+            own = weights.T * bezier_density(*self._coefficients(j, rows), t.T)
+            mass += own.sum(axis=0)
+            moment += (own * (knots[j] - knots[0] + t.T * width[j])).sum(axis=0)
+        return mass, knots[0] + moment / mass
+
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
+        if of.is_linear:
+            return of.at_mean(*self._mass_and_mean(low, high, rows))
         edges = self._edges(rows)
         inside = np.clip(edges, low[:, None], high[:, None])
         return self._integrate(of, np.clip(inside, edges[:, :1], edges[:, -1:]), rows)

@@ -85,8 +85,9 @@ class TwoTailed(Wrapper):
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         joint = -self._mirror._a[rows]
+        growths = of.growth_above, of.growth_below
         mirrored = Integrand(
-            lambda y: of.function(-y), of.growth_above, of.growth_below
+            lambda y: of.function(-y), *growths, is_linear=of.is_linear
         )
         lower = self._mirror._expect(
             mirrored, -np.minimum(high, joint), -np.minimum(low, joint), rows
