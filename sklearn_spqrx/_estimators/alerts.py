@@ -65,6 +65,17 @@ def xi_at_bound(xi: Floats, xi_range: tuple[float, float]) -> list[Warning]:
     ]
 
 
+def small_under_log1p(xi: Floats, far: Floats) -> list[Warning]:
+    """Report that xi is held at 0 where the ``far`` quantiles are below 1."""
+    message = (
+        "y is mostly far below 1, where y_transform='log1p' is nearly a straight line. "
+        "The tail is then at most exponential, and the data ask for a heavier one. Use "
+        "no y_transform, or 'log', or a smaller unit for y."
+    )
+    is_held = np.median(xi[:, 0]) > -_FIXED_XI and np.median(far) < 1
+    return [UserWarning(message)] if is_held else []
+
+
 def unseen_top(share: float, highest: float) -> list[Warning]:
     """Report that this share of y lies above the ``highest`` that could be reported."""
     message = (

@@ -59,6 +59,7 @@ class Assembly:
             exposed=self.data.exposure is not None,
             shares=self.response.shares,
             moved=moved,
+            moves_y=bool(self.monotone and self.monotone.transform),
             squeeze=self._squeeze(plan),
             mass_bounds=self.response.mass_bounds,
         )
@@ -89,7 +90,10 @@ class Assembly:
         residuals = self.stages.density.bulk.residuals
         knots = np.median(residuals.scale) * residuals.problem.basis.knots
         knots += np.median(residuals.loc)
+        transform = self.response.transform
         if self.monotone:
+            if self.monotone.transform:
+                knots, transform = inverse(knots, transform), None
             rows = some_rows(len(residuals.loc), _MAX_ROWS)
             moved = self.monotone.place(
                 self.data.values[rows], self.encoded.inputs[rows]
@@ -97,7 +101,7 @@ class Assembly:
             shift, stretch = np.median(moved, axis=1)
             knots = shift + stretch * knots
         exposure = 1.0 if self.data.exposure is None else np.median(self.data.exposure)
-        return inverse(knots, self.response.transform) * exposure
+        return inverse(knots, transform) * exposure
 
     def effects(self) -> AdditiveEffects:
         """Return the additive effects with their errors, and what the networks add."""

@@ -81,7 +81,8 @@ class EffectsOfFit:
         if monotone.floor is None or self._first.record.link.origin is not None:
             return columns, unit
         # The log of a stretch moves a centre of y itself by its height above the floor.
-        height = (self._predictor(0, rows) - monotone.floor) / unit
+        height = self._predictor(0, rows) - monotone.floor
+        height = (-np.expm1(-height) if monotone.transform else height) / unit
         typical = float(np.abs(height).mean()) or 1.0
         return columns * (height / typical)[:, None], 1 / typical
 

@@ -247,12 +247,15 @@ class SPQRxRegressor(SplineRegressor):
         blend, (low, high) = model.family.blend, model.family.outputs.xi_range
         assert blend
         self.p_a_, self.p_b_ = blend.p_a, blend.p_b
-        if is_auto(self.xi_range):  # for logs the upper end, 0, is a Pareto tail
-            high = _XI_RANGE[1]
         some = data.values[:: len(data.values) // 256 + 1]
         parameters = model.parameters(some, np.ones(len(some)))
         xi = parameters.decoded[:, model.family.outputs.xi]
         found = alerts.thin_tail(n_rows, blend.p_a, is_auto(self.p_a))
+        if is_auto(self.xi_range):  # for logs the upper end, 0, is a Pareto tail
+            high = _XI_RANGE[1]
+            if self.y_transform == "log1p":
+                far = model.distribution(*parameters).isf(1 / max(n_rows, 2))
+                found += alerts.small_under_log1p(xi, far)
         found += alerts.xi_at_bound(xi, (low, high))
         if self.y_transform or xi.max() >= 1:  # else every mean is finite
             found += infinite_mean_alerts(model.distribution(*parameters).mean())

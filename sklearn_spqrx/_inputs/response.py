@@ -332,7 +332,7 @@ def prepare_response(
         seen[m] &= own
     atoms = _bits([(own.low <= v) & (v <= own.high) for own, v in masses], len(target))
     atoms_seen, origin = _bits(seen, len(target)), float(forward(origin, transform))
-    if not math.isfinite(origin):
+    if not (math.isfinite(origin) or np.isfinite(model.above).any()):
         origin = _edge(model.high)
     return Response(
         model,

@@ -68,6 +68,7 @@ class Family:
     squeeze: tuple[float, float] | None = None  # a floor, and the margin of `Squeezed`
     mass_bounds: list[tuple[float, float]] = field(default_factory=list)
     has_trend: bool = False  # which moves even a spline of y itself
+    moves_y: bool = False  # whether it is ``moved`` after the transform is undone
 
     def _with_tails(self, bulk: SplineDistribution, xi: Floats) -> Distribution:
         if self.blend is None:
@@ -100,12 +101,14 @@ class Family:
             else SplineDistribution(self.knots, mixture)
         )
         dist = self._with_tails(bulk, rows.decoded[:, self.outputs.xi])
-        if self.moved:
+        if self.moved and not self.moves_y:
             dist = Scaled(dist, rows.stretch, rows.shift)
         if self.squeeze:
             dist = Squeezed(dist, *self.squeeze)
         if self.transform:
             dist = Transformed(dist, self.transform)
+        if self.moved and self.moves_y:
+            dist = Scaled(dist, rows.stretch, rows.shift)
         if self.exposed:
             dist = Scaled(dist, rows.exposure)
         values = np.array(self.point_masses)

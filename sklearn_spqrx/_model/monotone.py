@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from .._inputs.levels import UNSEEN
+from .._inputs.response import inverse
 from ..distributions._numerics import Floats
 
 _MOST_STRETCH = 50.0  # on the log scale
@@ -50,6 +51,7 @@ class Monotone:
     that is negative. ``gains`` has its slopes, and last its intercept.
     The log-odds of the first point mass fall by ``odds``, and by a linear function of
     the other inputs, whose intercept is last among the ``slopes``.
+    With a log ``transform`` the floor is on that scale, but y itself is stretched.
     """
 
     ramps: list[Ramp]
@@ -57,6 +59,7 @@ class Monotone:
     gains: Floats | None = None
     odds: list[Ramp] = field(default_factory=list)
     slopes: Floats | None = None
+    transform: str | None = None
 
     def factors(self, inputs: NDArray[Any]) -> Floats:
         """Return the (n, k) factors of the ramps."""
@@ -77,7 +80,7 @@ class Monotone:
         if self.floor is None:
             return effect, np.ones(len(effect))
         effect = np.clip(effect, -_MOST_STRETCH, _MOST_STRETCH)
-        return -self.floor * np.expm1(effect), np.exp(effect)
+        return -inverse(self.floor, self.transform) * np.expm1(effect), np.exp(effect)
 
     def tilt(self, masses: Floats, values: NDArray[Any], inputs: NDArray[Any]) -> None:
         """Change the odds of the first of the (n, m) point masses, in place."""

@@ -24,11 +24,19 @@ _PSEUDO_COUNT = 0.04  # keeps every basis function alive
 
 
 def _binned(
-    low: Floats, high: Floats, edges: Floats, cumulative: Floats
+    low: Floats, high: Floats, edges: Floats, cumulative: Floats, outward: bool
 ) -> tuple[Floats, Rows]:
-    """Return each basis function's mass in each distinct interval, and each row's."""
+    """Return each basis function's mass in each distinct interval, and each row's.
+
+    Unless they go ``outward``, the ends of a wide interval go to the nearest edge. Else
+    two bands would share a bin, which would then draw the probability of both.
+    """
     first = np.searchsorted(edges[1:-1], low, side="right")
     last = np.maximum(np.searchsorted(edges[:-1], high), first + 1)
+    if not outward and (wide := np.flatnonzero(last > first + 1)).size:
+        ends = np.searchsorted((edges[1:] + edges[:-1]) / 2, [low[wide], high[wide]])
+        is_apart = ends[0] < ends[1]
+        first[wide[is_apart]], last[wide[is_apart]] = ends[:, is_apart]
     keys = first * len(edges) + last
     occurs = np.bincount(keys) > 0
     first, last = np.divmod(np.flatnonzero(occurs), len(edges))
@@ -115,10 +123,10 @@ def marginal_mixtures(
     places = np.arange((K - 2) * _BINS_PER_INTERVAL + 1) / _BINS_PER_INTERVAL
     edges = np.interp(places, np.arange(K - 1), knots)
     binning = edges, SplineDistribution(knots, np.eye(K)).cdf(edges[:, None])
-    found, row_found = _binned(z(rows["low"]), z(rows["high"]), *binning)
+    found, row_found = _binned(z(rows["low"]), z(rows["high"]), *binning, False)
     start = z(np.maximum(rows["above"], rows["floor"]))
     end = z(np.minimum(rows["below"], rows["ceiling"]))
-    possible, row_possible = _binned(start, end, *binning)
+    possible, row_possible = _binned(start, end, *binning, True)
 
     def without_each_fold(bins: Rows) -> Floats:
         size = bins.max() + 1

@@ -17,7 +17,15 @@ from .._additive.likelihoods import Bernoulli, StudentT
 from .._additive.regression import Posterior
 from .._additive.terms import Covariates, ModelMatrix, SignConstraint
 from .._inputs.dataset import Dataset
-from .._inputs.rows import Records, is_continuous, logs_of, standardised, target_of
+from .._inputs.response import forward, inverse
+from .._inputs.rows import (
+    OF_TARGET,
+    Records,
+    is_continuous,
+    logs_of,
+    standardised,
+    target_of,
+)
 from .._inputs.summaries import some_rows
 from .._model.additive import Predictor
 from .._model.monotone import Monotone, Ramp
@@ -46,6 +54,16 @@ def _unbounded(rows: Records) -> Records:
     return rows
 
 
+def _mapped(rows: Records, function: Any, transform: str | None) -> Records:
+    """Return rows whose finite ends have gone `forward` or by the `inverse`."""
+    if not transform:
+        return rows
+    rows = rows.copy()
+    for ends in (rows[name] for name in OF_TARGET):
+        ends[np.isfinite(ends)] = function(ends[np.isfinite(ends)], transform)
+    return rows
+
+
 def without(
     monotone: Monotone, sample: Sample, plan: Plan, values: NDArray[Any]
 ) -> tuple[Sample, Plan]:
@@ -59,7 +77,9 @@ def without(
         plan = replace(plan, bounds=(-np.inf, np.inf), origin=None)
     else:
         plan = replace(plan, bounds=(monotone.floor, np.inf))
+    rows = _mapped(rows, inverse, monotone.transform)
     rows = standardised(rows, *monotone.place(values, sample.inputs))
+    rows = _mapped(rows, forward, monotone.transform)
     rows["floor"], rows["ceiling"] = plan.bounds
     if (
         plan.origin is not None
@@ -182,7 +202,6 @@ class Constraints:
         floors = [floor] * bool(np.isfinite(floor)) + [None] * ("both" in plan.forms)
         floors = floors or [None]  # without a floor, y can only be shifted
         free = replace(plan, bounds=(-np.inf, np.inf), n_atoms=0, forms=["both"])
-        free = replace(free, transform=None)  # only a stretch keeps quantiles in order
         axes = self._axes([])
         covariates = self._with(self.covariates, axes, index)
         first = fit_additive_stage(
@@ -190,7 +209,7 @@ class Constraints:
         )
         # A second fit moves the knots to where the effect rises, and so finds a step.
         origin, values = first.place.origin, self.data.values[index]
-        rows = rows if origin is None else logs_of(rows, origin)
+        rows = rows if origin is None else logs_of(rows, origin, plan.softplus)
         most = _WINSORISED * np.exp(first.place.log_spread)
         left = np.clip(target_of(rows).nearest() - first.place.centre, -most, most)
         ramps = self._ramps(axes, first.model.whole[0])
@@ -210,7 +229,9 @@ class Constraints:
                     )
                 elif _follows(*scale, j):
                     self._contradict(axis, *_about_spread(rows, floor))
-        return Monotone(ramps, origin, self._gains(ramps, model, rows, index))
+        transform = plan.transform if plan.softplus and origin is not None else None
+        gains = self._gains(ramps, model, rows, index)
+        return Monotone(ramps, origin, gains, transform=transform)
 
     def _odds(self, bulk: Bulk, atom: int, bound: bool) -> Any:
         """Fit the log-odds against a point mass; None if all rows tell the same."""

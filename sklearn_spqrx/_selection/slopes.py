@@ -86,17 +86,19 @@ def lowest_accepted(evidence: TailEvidence, side: int) -> float:
 
 def slopes_of(
     held_out: HeldOutTails, side: int, tail: AveragedTail, evidence: TailEvidence
-) -> Slopes:
+) -> Slopes | None:
     """Return one side's posterior, at the lowest threshold that is not rejected.
 
     Over a rejected one the slope would describe the bulk. Carried into the tail, it can
-    leave some rows without a mean.
+    leave some rows without a mean. None says that no row there speaks of the tail.
     """
     chances = candidate_chances(held_out.bulk.effective_rows, 0.5)[-1:]
     if (level := lowest_accepted(evidence, side)) > evidence.levels[side][-1]:
         chances = np.array([1 - level])
     peaks = held_out.peaks(float(chances[0]), side)
-    lowest = (AveragedTail.of(peaks, chances, tail.prior) or tail).thresholds[-1]
+    if not (found := AveragedTail.of(peaks, chances, tail.prior)):
+        return None
+    lowest = found.thresholds[-1]
     rows, excesses = peaks.excesses(lowest.value, lowest.chance)
     scores = shape_scores(excesses, lowest.xi, lowest.scale, np.log(SPAN))
     weight = peaks.weight[rows] * peaks.exceeding(lowest.value, lowest.chance)[rows]

@@ -15,6 +15,7 @@ from .._model.network import Stacked
 from .._model.outputs import raw_from_xi
 from .._training.density import Shape
 from .._training.settings import Tail
+from .._training.xi import xi_start
 from ..distributions import SplineDistribution
 from ..distributions._numerics import Floats
 from .bulk import Bulk, Trainer
@@ -22,9 +23,11 @@ from .held_out_tails import HeldOutTails, quantiles
 from .plan import Plan
 from .slopes import lowest_accepted, slopes_of
 from .thresholds import (
+    PRIOR_DRAWS,
     AveragedTail,
     candidate_chances,
     prior_by_skewness,
+    reserve_chances,
 )
 
 _LEAST_LEVEL = 0.5  # of a blend that is chosen: the median belongs to the bulk
@@ -72,17 +75,20 @@ class Tails:
 
     @classmethod
     def of(
-        cls, held_out: HeldOutTails, chances: Floats, drawn: Floats | None = None
+        cls, held_out: HeldOutTails, chances: Floats, drawn: Floats | None
     ) -> "Tails | None":
         """Fit these thresholds; a resample has ``drawn`` the xi of each side."""
         plan, sides = held_out.plan, []
-        chance = float(np.median(chances))
+        chance, reserves = float(np.median(chances)), np.zeros(0)
+        if drawn is None:
+            reserves = reserve_chances(held_out.bulk.effective_rows, chances.min())
+            reserves = reserves[reserves >= 1 - plan.tails[-1].blend.p_a]
         for side in range(plan.n_tails):
             peaks = held_out.peaks(chance, side)
             xi_range = plan.xi_range if drawn is None else (drawn[side], drawn[side])
             l1 = plan.tails[0].xi_l1 * held_out.bulk.effective_rows
             prior = prior_by_skewness(peaks, xi_range, l1)
-            if not (found := AveragedTail.of(peaks, chances, prior)):
+            if not (found := AveragedTail.of(peaks, chances, prior, reserves)):
                 return None
             sides.append(found)
         return cls(held_out, chance, sides)
@@ -206,6 +212,28 @@ def _drawn(given: TailEvidence, rng: np.random.Generator) -> tuple[float, Floats
     return float(np.mean(levels)), np.array(xi)
 
 
+def _from_prior(
+    held_out: HeldOutTails, given: TailEvidence | None, drawn: Floats | None
+) -> Blended:
+    """Return the blend if no row lies in the tail, but those censored without an end.
+
+    The fit keeps the xi at which training starts, and resamples draw from the prior.
+    """
+    bulk, plan = held_out.bulk, held_out.plan
+    if not bulk.tail:
+        shape = Shape(bulk.shape.start, varies=False)
+        bulk = _trained(bulk, plan, _at_level(plan, _LEAST_LEVEL), shape)
+    networks, n = bulk.stack.export(), plan.n_tails
+    if drawn is not None:
+        shift = np.zeros(networks.constant.shape[1])
+        shift[-n:] = [raw_from_xi(xi, plan.xi_range) for xi in drawn] - bulk.shape.start
+        networks = networks.moved(shift, np.zeros(0))
+    assert bulk.tail
+    xi = np.clip(xi_start(plan.xi_range) + PRIOR_DRAWS, *plan.xi_range)
+    evidence = TailEvidence([[bulk.tail.blend.p_a]] * n, [[1.0]] * n, [[xi]] * n)
+    return Blended(bulk, networks, given or evidence)
+
+
 def fit_tail(
     bulk: Bulk, rows: Records, ceiling: Ceiling, plan: Plan, given: TailEvidence | None
 ) -> Blended:
@@ -228,14 +256,8 @@ def fit_tail(
         chances = np.array([1 - level])
     held_out = HeldOutTails(bulk, rows, ceiling, plan)
     tails = Tails.of(held_out, chances, drawn)
-    if not tails:  # every row in the tail is censored without an end
-        shape = Shape(bulk.shape.start, varies=False)
-        bulk = (
-            bulk
-            if bulk.tail
-            else _trained(bulk, plan, _at_level(plan, _LEAST_LEVEL), shape)
-        )
-        return Blended(bulk, bulk.stack.export(), given)
+    if not tails:
+        return _from_prior(held_out, given, drawn)
     level = tails.level
     if plan.xi_varies:  # networks learn xi only from the rows in the tail
         level = lowest_accepted(given or tails.evidence(), 0)
@@ -252,8 +274,8 @@ def fit_tail(
     evidence = given or tails.evidence(tail.steepest)
     slopes = np.zeros((plan.n_tails, bulk.stack.sample.inputs.shape[1]))
     if plan.xi_may_slope:
-        pairs = enumerate(tails.sides)
-        found = [slopes_of(tails.held_out, side, own, evidence) for side, own in pairs]
-        slopes[:] = [own.draw(rng) if given else own.estimate() for own in found]
+        for side, own in enumerate(tails.sides):
+            if found := slopes_of(tails.held_out, side, own, evidence):
+                slopes[side] = found.draw(rng) if given else found.estimate()
     networks = bulk.stack.export().moved(tails.matched(tail, slopes), slopes)
     return Blended(replace(bulk, tail=tail), networks, evidence)

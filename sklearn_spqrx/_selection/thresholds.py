@@ -5,6 +5,7 @@ too seldom to be worth picking. So all count, but for those that the data reject
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -26,6 +27,9 @@ _TRUNCATED = 5.0
 # A threshold has half its weight if a higher one gains so much in log-likelihood. That
 # is a test at 10% on the three parameters of a tail: its rate, scale and shape.
 _REJECTED = 3.0
+# Still higher thresholds are reserves, for a rare second mode. They have at least so
+# many excesses. Being noisy, they must gain this much more, and count only if they do.
+_LEAST_IN_RESERVE, _OF_RESERVES = 15, 5.0
 # The prior on xi follows the L-skewness t of the bulk. A GEV has xi = 1.5 (t - 0.2) or
 # so, and other families differ, so its centre goes a third of the way there from 0. Its
 # spread is the textbook's.
@@ -35,6 +39,7 @@ _PER_SKEWNESS, _GUMBEL_SKEWNESS, _SPREAD = 0.5, 0.2, 0.3
 _POOLED_SPREAD, _POOLING = 0.09, 0.5
 _DRAWN_SPREAD = 0.13  # for intervals, since that point has an error of its own
 _DRAWN_LEVELS = (np.arange(40) + 0.5) / 40
+PRIOR_DRAWS = _SPREAD * special.ndtri(_DRAWN_LEVELS)  # about the prior's centre
 
 
 def textbook_chance(n_rows: float) -> float:
@@ -48,13 +53,29 @@ def candidate_chances(n_rows: float, most: float) -> Floats:
     return np.minimum(chances, most)
 
 
-def prior_by_skewness(peaks: Peaks, xi_range: XiRange, l1: float) -> Prior:
-    """Return the prior on xi: the more skewed a bulk is, the heavier its tail."""
+def reserve_chances(n_rows: float, least: float) -> Floats:
+    """Return those of the reserves, each with half the excesses of the last."""
+    chances = least / 2.0 ** np.arange(20, 0, -1)
+    return chances[chances * n_rows >= _LEAST_IN_RESERVE]
+
+
+def _skewness(peaks: Peaks, share: float) -> float:
+    """Return the L-skewness of this upper share of the bulk."""
     u = np.linspace(-0.995, 0.995, 200)
-    quantiles = peaks.isf((1 - u) / 2)
+    quantiles = peaks.isf(share * (1 - u) / 2)
     quantiles = quantiles - quantiles.mean()
-    skewness = float(quantiles @ (3 * u**2 - 1) / (2 * quantiles @ u))
-    return Prior(_PER_SKEWNESS * (skewness - _GUMBEL_SKEWNESS), _SPREAD, xi_range, l1)
+    return float(quantiles @ (3 * u**2 - 1) / (2 * quantiles @ u))
+
+
+def prior_by_skewness(peaks: Peaks, xi_range: XiRange, l1: float) -> Prior:
+    """Return the prior on xi: the more skewed a bulk is, the heavier its tail.
+
+    A symmetric law shows its weight only in its upper half. So the centre is at least
+    half the xi of a GP with the L-skewness of that.
+    """
+    whole, upper = _skewness(peaks, 1.0), _skewness(peaks, 0.5)
+    centre = _PER_SKEWNESS * (whole - _GUMBEL_SKEWNESS)
+    return Prior(max(centre, (3 * upper - 1) / (1 + upper) / 2), _SPREAD, xi_range, l1)
 
 
 @dataclass(frozen=True)
@@ -152,8 +173,11 @@ class AveragedTail:
     median: float
 
     @classmethod
-    def of(cls, peaks: Peaks, chances: Floats, prior: Prior) -> "AveragedTail | None":
+    def of(
+        cls, peaks: Peaks, chances: Floats, prior: Prior, reserves: Any = ()
+    ) -> "AveragedTail | None":
         """Fit those with enough excesses. None says that no row speaks of the tail."""
+        least, chances = chances.min(), np.append(reserves, chances)
         known = [peaks.weight[peaks.is_known(own)] for own in peaks.isf(chances)]
         counts = np.array([effective_rows(own) if len(own) else 0 for own in known])
         if not counts.any():
@@ -163,11 +187,13 @@ class AveragedTail:
         chances = chances[counts >= min(_LEAST_EXCESSES - 1, counts.max())]
         chances, repeats = np.unique(chances, return_counts=True)
         found = [Threshold.of(peaks, chance, prior) for chance in chances.tolist()]
+        handicaps = _OF_RESERVES * (chances < least)
         shortfalls = [
-            max([0.0, *map(own.shortfall, found[:i])]) for i, own in enumerate(found)
+            np.max([*map(own.shortfall, found[:i])] - handicaps[:i], initial=0.0)
+            for i, own in enumerate(found)
         ]
         weights = repeats * special.expit(_REJECTED - np.array(shortfalls))
-        weights *= np.sqrt(chances)  # the inverse of a standard error
+        weights *= np.sqrt(chances) / np.exp(handicaps)  # over a standard error
         rows = weights * [own.excesses.weight.sum() for own in found]
         mean = np.average([own.xi for own in found], weights=rows)
         centre = prior.centre + _POOLING * (mean - prior.centre)

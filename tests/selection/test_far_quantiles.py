@@ -7,7 +7,7 @@ import pytest
 import rdata
 from scipy import stats
 
-from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
+from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, censored_target
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -110,3 +110,43 @@ def test_under_log1p_a_skewed_column_blows_up_no_row():
         model.fit(X[:500], law.rvs(random_state=rng)[:500])
         worst.append(np.max((model.predict(X, 0.99) / law.ppf(0.99))[500:]))
     assert np.median(worst) < 3
+
+
+def exact_sample(law, n):
+    return np.random.default_rng(0).permutation(law.isf((np.arange(n) + 0.5) / n))
+
+
+@pytest.mark.parametrize(("transform", "floor"), [("log1p", 0), ("log", 1)])
+def test_a_monotone_effect_under_a_log_is_exponential_once(transform, floor):
+    X, noise = np.random.default_rng(3).random((1000, 1)), stats.genpareto(0.2)
+    y = floor + 0.1 * np.exp(6 * X[:, 0]) * exact_sample(noise, 1000)
+    model = SPQRxRegressor(y_transform=transform, monotonic_cst=[1], random_state=0)
+    x, levels = np.array([[0.1], [0.9]]), np.array([0.5, 0.99])
+    ratios = (model.fit(X, y).predict(x, levels) - floor) / noise.ppf(levels)
+    assert ratios / (0.1 * np.exp(6 * x)) == pytest.approx(1, abs=0.3)
+
+
+def test_a_rare_second_mode_is_no_heavy_tail():
+    mode = stats.norm(30, 2)
+    y = np.append(exact_sample(stats.expon(), 9950), exact_sample(mode, 50))
+    assert without_x(y).isf(1e-4)[0] == pytest.approx(mode.isf(0.02), rel=0.15)
+
+
+def test_a_few_bands_give_a_smooth_law_and_its_tail():
+    law, edges = stats.genpareto(0.2, scale=10), np.array([0, 5, 10, 20, 50, np.inf])
+    band = np.searchsorted(edges, exact_sample(law, 1000))
+    dist = without_x(censored_target(edges[band - 1], edges[band]))[0]
+    chances = np.array([0.8, 0.5, 0.1, 0.001])
+    assert dist.isf(chances) == pytest.approx(law.isf(chances), rel=0.15)
+
+
+def test_log1p_warns_that_it_holds_down_the_tail_of_a_small_y():
+    with pytest.warns(UserWarning, match="far below 1"):
+        without_x(exact_sample(stats.pareto(2, scale=1e-3), 1000), y_transform="log1p")
+
+
+def test_resamples_draw_xi_from_the_prior_if_no_row_is_in_the_tail():
+    boot = BootstrapRegressor(SPQRxRegressor(p_a=0.999), n_resamples=10, random_state=0)
+    boot.fit(np.ones((300, 1)), exact_sample(stats.expon(), 300))
+    low, high = boot.confidence_interval([[1]], lambda d: d.xi)
+    assert high - low > 0.3

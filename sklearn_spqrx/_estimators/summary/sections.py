@@ -107,7 +107,9 @@ class Sections:
             subject = f"log({subject})" if is_factor else subject
             found["spread"] = listed, f"the spread of {subject}", True
         if model.monotone:
-            subject, is_factor = self._subject(model.monotone.floor)
+            subject, is_factor = self._subject(
+                model.monotone.floor, bool(model.monotone.transform)
+            )
             found["monotone"] = effects.monotone, f"all of {subject}", is_factor
         return found
 
