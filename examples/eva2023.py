@@ -23,6 +23,7 @@ def main():
     parser.add_argument("--data-home", help="folder of the challenge's three files")
     parser.add_argument("--resamples", type=int, default=200)
     parser.add_argument("--n-jobs", type=int, default=2)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     options = parser.parse_args()
 
     train, test, truth = (
@@ -30,16 +31,14 @@ def main():
         for name in ("Amaurot.csv", "AmaurotTestSet.csv", "TruthC1.csv")
     )
     X, y, truth = train.drop(columns="Y"), train["Y"], truth["x"].to_numpy()
-    rows = {}
-    for name, fitted, new in (
-        ("SPQRx", X, test[X.columns]),
-        ("SPQRx, ignoring X", np.zeros((len(X), 1)), np.zeros((len(test), 1))),
-    ):
+    rows, blind = {}, (np.zeros((len(X), 1)), np.zeros((len(test), 1)))
+    fits = [(f"SPQRx, seed {seed}", X, test[X.columns], seed) for seed in options.seeds]
+    for name, fitted, new, seed in [*fits, ("SPQRx, ignoring X", *blind, 0)]:
         boot = BootstrapRegressor(
             SPQRxRegressor(),
             n_resamples=options.resamples,
             n_jobs=options.n_jobs,
-            random_state=0,
+            random_state=seed,
         ).fit(fitted, y)
         low, high = boot.confidence_interval(new, lambda d: d.ppf(LEVEL), level=0.5)
         error = boot.predict(new, LEVEL) - truth

@@ -201,6 +201,15 @@ class Profile:
         return np.interp(levels, (np.cumsum(mass) - mass / 2) / mass.sum(), self.xi)
 
 
+def shape_information(xi: float, hazard: float) -> float:
+    """Return the variance of the `shape_scores` of exact excesses from a GP."""
+    if xi <= -0.5:
+        return np.inf
+    step = 1e-3
+    k = np.log(gp_excess(hazard, xi + step, np) / gp_excess(hazard, xi, np)) / step
+    return float((2 * (1 - k) / (1 + xi) + k**2) / (1 + 2 * xi))
+
+
 def shape_scores(excesses: Excesses, xi: float, scale: float, hazard: float) -> Floats:
     """Return each row's derivative in xi, with the quantile at this hazard held."""
     step, held = 1e-3, scale * gp_excess(hazard, xi, np)

@@ -8,7 +8,7 @@ from scipy import special
 from .._inputs.folds import Folds
 from .._model.choices import TailEvidence
 from ..distributions._numerics import Floats
-from .excesses import shape_scores
+from .excesses import shape_information, shape_scores
 from .held_out_tails import SPAN, HeldOutTails
 from .thresholds import AveragedTail, candidate_chances
 
@@ -34,16 +34,26 @@ class Slopes(NamedTuple):
 
     @classmethod
     def of(
-        cls, gradient: Floats, inputs: Floats, folds: Folds, per_xi: float, odds: Floats
+        cls,
+        gradient: Floats,
+        inputs: Floats,
+        folds: Folds,
+        per_xi: float,
+        odds: Floats,
+        expected: float = np.inf,
     ) -> "Slopes":
         """Take one scoring step from the rows' gradients.
 
         ``per_xi`` is the change in raw xi for a unit of xi. ``odds`` are the prior's.
+        The gradients' squares judge the evidence. But a true slope inflates them, so
+        the step counts at most the mean square that is ``expected`` of a GP.
         """
         per_xi = min(per_xi, _MOST_PER_XI)
         centred = inputs - inputs.mean(axis=0)
         terms = -centred * (gradient - gradient.mean())[:, None]
         score, information = terms.sum(axis=0), np.sum(terms**2, axis=0)
+        share = np.minimum(expected * np.sum(centred**2 + 1e-300, axis=0), information)
+        share /= information + 1e-300
         if folds.groups is not None:  # rows that agree count as fewer
             by_group = np.zeros((folds.groups.max() + 1, terms.shape[1]))
             np.add.at(by_group, folds.groups, terms)
@@ -53,6 +63,7 @@ class Slopes(NamedTuple):
         before = (_SLOPE_SPREAD * per_xi / np.maximum(centred.std(axis=0), 0.5)) ** 2
         after = 1 / (1 / before + information)
         log_factors = (score**2 * after + np.log(after / before)) / 2
+        after = 1 / (1 / before + share * information)
         return cls(log_factors + np.log(odds), score * after, np.sqrt(after))
 
     @property
@@ -110,4 +121,6 @@ def slopes_of(
         odds[-2:] += _OF_SUMMARY / 2
     low, high = held_out.plan.xi_range
     per_xi = 1 / (tail.xi - low + 1e-9) + 1 / (high - tail.xi + 1e-9)
-    return Slopes.of(-scores * weight / per_xi, inputs, peaks.folds[rows], per_xi, odds)
+    expected = shape_information(lowest.xi, np.log(SPAN)) * np.mean(weight**2)
+    gradient, folds = -scores * weight / per_xi, peaks.folds[rows]
+    return Slopes.of(gradient, inputs, folds, per_xi, odds, expected / per_xi**2)

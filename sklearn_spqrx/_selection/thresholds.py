@@ -34,6 +34,7 @@ _LEAST_IN_RESERVE, _OF_RESERVES = 15, 5.0
 # so, and other families differ, so its centre goes a third of the way there from 0. Its
 # spread is the textbook's.
 _PER_SKEWNESS, _GUMBEL_SKEWNESS, _SPREAD = 0.5, 0.2, 0.3
+_TEXTBOOK_CENTRE = 0.1
 # The thresholds' values of xi differ by less than that. So each is then shrunk, with
 # this spread, toward the point halfway between that centre and their weighted mean.
 _POOLED_SPREAD, _POOLING = 0.09, 0.5
@@ -71,11 +72,12 @@ def prior_by_skewness(peaks: Peaks, xi_range: XiRange, l1: float) -> Prior:
     """Return the prior on xi: the more skewed a bulk is, the heavier its tail.
 
     A symmetric law shows its weight only in its upper half. So the centre is at least
-    half the xi of a GP with the L-skewness of that.
+    half the xi of a GP with the L-skewness of that, up to the textbook's centre.
     """
     whole, upper = _skewness(peaks, 1.0), _skewness(peaks, 0.5)
     centre = _PER_SKEWNESS * (whole - _GUMBEL_SKEWNESS)
-    return Prior(max(centre, (3 * upper - 1) / (1 + upper) / 2), _SPREAD, xi_range, l1)
+    least = min((3 * upper - 1) / (1 + upper) / 2, _TEXTBOOK_CENTRE)
+    return Prior(max(centre, least), _SPREAD, xi_range, l1)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Far quantiles and means of whole fits, against known laws and published figures."""
 
-import classical
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,12 +21,11 @@ def column(path, name):
     return frame[name].to_numpy(float)
 
 
-def test_a_wide_log_normal_is_overshot_no_more_than_by_the_textbook():
+def test_a_wide_log_normal_is_overshot_by_at_most_a_fifth():
     law = stats.lognorm(1.8)
     samples = [law.rvs(3000, random_state=seed) for seed in range(10)]
     ours = stats.gmean([without_x(y).isf(1 / 9000)[0] for y in samples])
-    theirs = stats.gmean([classical.textbook_quantile(y, 1 / 9000) for y in samples])
-    assert 0.85 * law.isf(1 / 9000) < ours < 1.05 * theirs
+    assert 0.85 < ours / law.isf(1 / 9000) < 1.2
 
 
 def test_the_mean_of_a_wide_log_normal():

@@ -74,7 +74,8 @@ def test_xi_is_constant_unless_the_data_show_otherwise():
     for xi in (np.full(8000, 0.3), X[:, 1] - 0.3):
         y = stats.genpareto(xi, scale=1 + X[:, 0]).rvs(random_state=rng)
         found = SPQRxRegressor(random_state=0).fit(X, y).predict_distribution(X).xi
-        assert (np.ptp(found) < 1e-9) == (np.ptp(xi) == 0)
+        # A slope fades in as it gets likelier than none, which chance can just do.
+        assert (np.ptp(found) < 0.01) == (np.ptp(xi) == 0)
         assert np.abs(found - xi).mean() < 0.1  # the best constant is off by 0.25
 
 

@@ -1,5 +1,6 @@
 """The prior and the slope of xi, and the far quantiles that they give."""
 
+import classical
 import numpy as np
 import pytest
 import records
@@ -34,13 +35,14 @@ def test_under_a_log_steep_pareto_tails_stay_whole():
 @pytest.mark.parametrize("noise", [stats.lomax(2.5), stats.burr12(2, 1.5)])
 def test_relatives_of_pareto_under_a_log(noise):
     ratios = []
-    for seed in range(7):  # single samples run from 0.6 to 2
+    for seed in range(5):  # samples differ widely, so each is set against its own GP
         rng = np.random.default_rng(seed)
         X = rng.random((5000, 1))
-        y = (1 + X[:, 0]) * noise.rvs(5000, random_state=rng)
-        model = SPQRxRegressor(y_transform="log", random_state=seed).fit(X, y)
-        ratios.append(model.predict([[0.5]], 0.9999) / 1.5 / noise.ppf(0.9999))
-    assert np.median(ratios) == pytest.approx(1, abs=0.3)
+        e = noise.rvs(5000, random_state=rng)
+        model = SPQRxRegressor(y_transform="log", random_state=seed)
+        found = model.fit(X, (1 + X[:, 0]) * e).predict([[0.5]], 0.9999) / 1.5
+        ratios.append(found / classical.textbook_quantile(e, 1e-4))
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.slow

@@ -6,7 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from sklearn_spqrx._inputs.folds import Folds
-from sklearn_spqrx._selection.excesses import Excesses, Prior, Profile
+from sklearn_spqrx._selection.excesses import (
+    Excesses,
+    Prior,
+    Profile,
+    shape_information,
+)
 from sklearn_spqrx._selection.peaks import Ends, Peaks
 from sklearn_spqrx._selection.thresholds import AveragedTail, candidate_chances
 
@@ -47,6 +52,17 @@ def test_a_row_that_is_censored_without_an_end_lies_below_the_bound():
     excesses = Excesses.of(low, high, np.zeros(2), np.full(2, 3.0), np.ones(2))
     expected = np.log([law.sf(1) - law.sf(3), law.pdf(2)] / law.cdf(3))
     assert_allclose(excesses.of_rows(0.3, 1.0), expected)
+
+
+@pytest.mark.parametrize("xi", [-0.1, 0.0, 0.6])
+def test_the_information_is_the_variance_of_the_scores(xi):
+    def logpdf(y, own):  # with the 0.8 quantile held at 1
+        return stats.genpareto.logpdf(y, own, scale=1 / stats.genpareto.ppf(0.8, own))
+
+    law = stats.genpareto(xi, scale=1 / stats.genpareto.ppf(0.8, xi))
+    y = law.ppf((np.arange(400_000) + 0.5) / 400_000)
+    scores = (logpdf(y, xi + 1e-5) - logpdf(y, xi)) / 1e-5
+    assert shape_information(xi, np.log(5)) == pytest.approx(scores.var(), rel=0.03)
 
 
 @pytest.mark.parametrize("xi", [-0.3, 0.0, 0.8])
