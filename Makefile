@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # processes spends ten seconds on importing torch.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-lowest lint reference
+.PHONY: demo test test-slow test-serving test-lowest lint reference
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
@@ -19,6 +19,10 @@ test: lint
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow
+
+# Follows docs/serving.md in a temporary environment without torch, skorch and numba.
+test-serving: $(VENV)/.dev
+	$(BIN)/python -m pytest tests/serving/check_serving.py
 
 # The two environments would overwrite each other's compiled kernels.
 test-lowest: $(LOWEST)/.dev

@@ -9,6 +9,8 @@ from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# `make test-serving` runs that page, whose code belongs to two environments.
+RUN_HERE = [page for page in PAGES if page.name != "serving.md"]
 
 
 def code_of(page):
@@ -21,7 +23,7 @@ def case_of(page):
 
 
 @pytest.mark.filterwarnings("error::UserWarning:sklearn_spqrx")
-@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if code_of(page)])
+@pytest.mark.parametrize("page", [case_of(page) for page in RUN_HERE if code_of(page)])
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(code_of(page), page.name, "exec"), {})
