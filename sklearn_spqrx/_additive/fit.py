@@ -1,7 +1,7 @@
 """Fitting an additive model, by Rigby and Stasinopoulos' (2005) algorithm.
 
 Each predictor in turn takes one step of penalised Fisher scoring, and moves its
-penalties toward their REML estimates.
+penalties toward their REML estimates. Details and surfaces enter by forward selection.
 """
 
 from copy import copy
@@ -25,9 +25,10 @@ MAX_ROWS = 30_000  # for all terms but the levels, whose effects come from all r
 _MAX_LINES = 500
 _MAX_CURVES = 30  # that need no evidence beforehand
 _MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
-_ROUNDS = 2, 1
-_MAX_MARGINS = 30
+_ROUNDS = 2, 1  # of screening, for the location and for the log-scale
+_MAX_MARGINS = 30  # inputs whose pairs are screened, at a cost of their number squared
 _MAX_STEPS = 40
+
 _LEAST_EDF = 0.003  # of a column that is still fitted
 _SETTLED_LEVERAGE = 0.1  # a step so small leaves the leverages as they are
 _TOLERANCE = 0.03  # of a step's root mean square, in standard deviations of the noise
@@ -35,12 +36,11 @@ _PENALTY_STEPS = 2  # for each step of scoring, which costs more
 # Wide first variances of a location's terms and of a log-scale's. REML can shrink a
 # term to nothing, but hardly revives one that starts there.
 _FIRST_VARIANCES = 0.25, 0.02
-_FEW_TERMS = 4
+_FEW_TERMS = 4  # more terms than these share the first variance of so many
 _STILL_SHARPENING = 0.3  # a fall in the log-scale after which terms start wide again
 _ROWS_PER_COLUMN = 10  # above which one fold hardly moves the penalties
-_LEAST_KEPT = (
-    0.001  # of a row's variance in its residual, where the fit interpolates it
-)
+# The share of a row's variance that its residual keeps, where the fit interpolates it.
+_LEAST_KEPT = 0.001
 
 
 class Regression:
@@ -75,10 +75,12 @@ class Regression:
         return self.first_variance / max(len(self.matrix.kinds) / _FEW_TERMS, 1)
 
     def widen(self) -> None:
+        """Revive the terms that have shrunk, by giving them a wide prior again."""
         variances = np.maximum(self.solution.variances, self._wide)
         self.solution = self.solution._replace(variances=variances)
 
     def shift(self, change: float) -> None:
+        """Add to the intercept."""
         self.solution.coefficients[0] += change
         self.fitted = self.fitted + change
 
@@ -139,8 +141,11 @@ class AdditiveFit:
         predictors = [own.fitted for own in self.regressions]
         return self.likelihood.working(which, predictors, self.kept)
 
-    def _level_scale(self) -> float:
-        """Solve for the log-scale's intercept, which scoring would be slow to reach."""
+    def _fit_scale_intercept(self) -> float:
+        """Solve for the log-scale's intercept, which scoring would be slow to reach.
+
+        Return how far it has moved.
+        """
         total = 0.0
         for _ in range(_MAX_STEPS):
             score, curvature, _ = self.working(1)
@@ -151,13 +156,18 @@ class AdditiveFit:
         return total
 
     def converge(self, scale_varies: bool = True) -> None:
+        """Step the location and the log-scale in turn, until neither moves.
+
+        Unless the ``scale_varies``, only its intercept is fitted. A scale that falls
+        fast was too wide for the penalties so far, which therefore start again.
+        """
         first, *scale = self.regressions
         for step in range(_MAX_STEPS):
             change, posterior = first.step(self.working(0))
             if scale and (step < 2 or change > _SETTLED_LEVERAGE):
                 self.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
             # Residuals that fall as the fit interpolates show no sharper signal.
-            fall = -self._level_scale() if scale else 0.0
+            fall = -self._fit_scale_intercept() if scale else 0.0
             if fall > _STILL_SHARPENING and np.mean(self.kept) > 1 / 2:
                 first.widen()
                 continue
@@ -194,7 +204,7 @@ class AdditiveFit:
         likelihood = self.likelihood.without(is_left_out[self.rows])
         covariates = self.regressions[0].matrix.covariates
         if len(covariates.inputs) < len(covariates.lines) <= _MAX_LINES:
-            return _Search(covariates, likelihood, slice(None)).run()
+            return _ForwardSelection(covariates, likelihood, slice(None)).run()
         first, *scale = regressions = [copy(own) for own in self.regressions]
         fit = replace(self, likelihood=likelihood, regressions=regressions)
         n_rows, n_columns = first.matrix.columns.shape
@@ -217,8 +227,8 @@ class AdditiveFit:
         return [self.without(folds == fold).predictors() for fold in range(count)]
 
 
-class _Search:
-    """The terms of a fit to some rows, and those that it may add."""
+class _ForwardSelection:
+    """A fit of lines, curves and levels to some rows, and the terms it may add."""
 
     def __init__(
         self, covariates: Covariates, likelihood: Likelihood, rows: Any
@@ -304,7 +314,7 @@ class _Search:
 def inputs_with_detail(covariates: Covariates, likelihood: Likelihood) -> list[int]:
     """Return the inputs with steps or ripples that a curve misses, clearest first."""
     rows = some_rows(len(covariates.inputs), MAX_ROWS)
-    search = _Search(replace(covariates, surfaces=[]), likelihood, rows)
+    search = _ForwardSelection(replace(covariates, surfaces=[]), likelihood, rows)
     search.fit.converge(scale_varies=False)
     return [own.bases[0].input for own in search.screened(0) if own.kind == "detail"]
 
@@ -314,7 +324,7 @@ def fit_additive(
 ) -> AdditiveFit:
     """Fit lines, curves and levels; then add the terms that the residuals ask for."""
     n_rows = len(covariates.inputs)
-    fit = _Search(covariates, likelihood, some_rows(n_rows, most_rows)).run()
+    fit = _ForwardSelection(covariates, likelihood, some_rows(n_rows, most_rows)).run()
     if n_rows <= most_rows or not covariates.categories:
         return fit
     regressions = [

@@ -23,7 +23,7 @@ RESOLUTION = 1e-6
 _LOG_SCALES = math.log(RESOLUTION), -math.log(RESOLUTION)
 # Left alone, a location fits some rows exactly, and a wide scale excuses the others. So
 # no row counts for the location as if its scale were over so many times below the mean,
-_MOST_PRECISION = 2.0
+_MOST_SCALE_RATIO = 2.0
 # and the scale sees each residual with an error of this share of the typical one.
 _LEAST_SCALE = 0.2
 # Real residuals stray from a Student-t most in their size, so the scale's likelihood
@@ -115,7 +115,9 @@ class StudentT:
     def working(self, which: int, predictors: list[Floats], kept: Any) -> Working:
         """For the location these are the weights of the EM algorithm.
 
-        The scale sees studentised residuals, which for normal noise is REML.
+        With n degrees of freedom, a residual t has the weight w = (n + 1) / (n + t^2).
+        Its scores are w t for the location, and w t^2 - 1 for the log-scale. The scale
+        sees studentised residuals, which for normal noise is REML.
         """
         scale = np.exp(np.clip(predictors[1], *_LOG_SCALES))
         typical = np.average(scale, weights=self.weight)
@@ -129,7 +131,7 @@ class StudentT:
             )
             scale = scale * np.sqrt(kept)
         else:
-            scale = np.maximum(scale, typical / _MOST_PRECISION)
+            scale = np.maximum(scale, typical / _MOST_SCALE_RATIO)
 
         def standard(name: str, some: Any = slice(None)) -> Floats:
             return (self.rows[name][some] - predictors[0][some]) / scale[some]

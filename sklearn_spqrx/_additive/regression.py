@@ -7,6 +7,8 @@ information W, a step minimises
 
 and moves each v toward its REML estimate by the update of Fellner and Schall (Wood and
 Fasiolo 2017), v = |b|^2 / edf, where edf is the term's effective degrees of freedom.
+The terms of one kind share a prior on v, with a scale c and n degrees of freedom. That
+makes the update v = (|b|^2 + n c) / (edf + n), and c takes a step of its own before.
 
 A large category needs no columns. All are eliminated together, by the Schur complement
 of their block. One after another would stall where a column is fixed by a level.

@@ -20,7 +20,7 @@ from .._model.location_scale import log_widening
 from ..distributions._numerics import Floats, Mask, Rows
 
 _TRIMMED = 3.0  # times the weight that 1% of the rows exceed
-_LEVELLED_ROWS = 1000  # enough for the mean of a small difference
+_RECENTRED_ROWS = 1000  # enough for the mean of a small difference
 _LARGEST_UNIT = 1e150  # whose square is finite
 _LEAST_REPLICATES = 10  # they estimate a variance to within half
 
@@ -125,7 +125,7 @@ def of_numbers(predictor: Predictor, inputs: Inputs) -> Floats:
     return np.concatenate([predictor.of_numbers(some) for _, some in chunks(inputs)])
 
 
-def _levelled(
+def _recentred(
     by_fold: list[list[Predictor]],
     whole: list[Predictor],
     covariates: Covariates,
@@ -136,7 +136,7 @@ def _levelled(
     The spline fits the level and the width of z again, so a fold's error in those two
     is no error of the model. In a short record it would pass for a longer tail.
     """
-    rows = some_rows(len(folds), _LEVELLED_ROWS)
+    rows = some_rows(len(folds), _RECENTRED_ROWS)
     some, folds = covariates[rows], folds[rows]
 
     def values(own: Predictor) -> Floats:
@@ -191,7 +191,8 @@ class CrossFitted:
 
         def in_units(predictors: list[Predictor]) -> list[Predictor]:
             location, log_scale = weighted_sum(predictors[:1], [unit]), predictors[1]
-            # As much of a variance counts beside the squared scale of a Student-t.
+            # A Student-t with scale s informs as a variance of s^2 / OF_LOCATION does.
+            # The levels' variances are put in the units of s^2, to be added to that.
             levels = [
                 replace(own, variances=own.variances * squared_unit * OF_LOCATION)
                 for own in location.levels
@@ -204,7 +205,7 @@ class CrossFitted:
         def refits(folds: Folds) -> list[list[Predictor]]:
             found = fit.without_each_fold(folds.numbers[used], folds.count)
             if folds.groups is None:
-                found = _levelled(
+                found = _recentred(
                     found, fit.predictors(), covariates[used], folds.numbers[used]
                 )
             return [in_units(predictors) for predictors in found]

@@ -14,7 +14,7 @@ from ..distributions._numerics import Floats, Rows
 from .marginal import marginal_mixtures
 from .plan import KnotPlan
 
-_ROWS_BEYOND = 4  # the levels that knots follow
+_ROWS_BEYOND = 4  # knots follow the quantiles only while so many rows lie beyond them
 _CLOSEST = 1e-12  # of two knots, in interquartile ranges
 _RARELY = 300  # one new value in so many may lie beyond an end of the spline
 # Rows that were reported only below some value hide the largest y. The spline goes on

@@ -23,7 +23,7 @@ _LEAST_PLAIN_ROWS = 500
 # A location and scale that gain this much a row leave a noise that is twenty times
 # narrower than y, which a spline of y itself cannot resolve.
 _TOO_SHARP = 3.0
-# The standard errors by which it must lead, since it learns a trend less well.
+# The standard errors by which a spline of y must lead, as it learns a trend less well.
 _CLEAR_LEAD = 2.0
 # The penalty on a row's centre and spread as inputs, over that on a column. If anything
 # changes the density's shape, it is likely to be one of them.

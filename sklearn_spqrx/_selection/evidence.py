@@ -1,8 +1,8 @@
 """How candidates are weighed on held-out rows.
 
 Networks that can be added up get their weights by `stacking`. Candidates along one
-scale, such as blend levels, get them by `soft_one_standard_error_rule`. Both are
-continuous in the losses, so a small change in those makes a small change in the fit.
+scale, such as the strengths of a penalty, get them by `soft_one_standard_error_rule`.
+Both are continuous in the losses, so a small change in those hardly changes the fit.
 """
 
 from collections.abc import Sequence

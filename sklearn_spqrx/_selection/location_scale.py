@@ -23,7 +23,7 @@ from .evidence import soft_one_standard_error_rule
 from .path import Path, Stack
 from .placement import Placement, ceiling_of
 
-# An error of this share of y's standard deviation is negligible, and ends the training.
+# An error of this share of y's robust standard deviation ends the training.
 _NEGLIGIBLE = 0.002
 # With so many rows a level's effect hardly holds the y of any one of them.
 _COMMON_LEVEL = 20
@@ -32,6 +32,7 @@ _COMMON_LEVEL = 20
 _SLIGHT_CHANGE = 0.5
 _MEDIAN_OF_T4 = 0.741  # the median size of a Student-t(4) with scale 1
 _WINSORISED = 3.0  # spreads, up to which residuals count in `narrowing`
+_NARROWING_ROWS = 2000  # enough for a ratio of two winsorised variances
 
 
 def with_summary(place: Placement, model: CrossFitted) -> tuple[Summary, Sample]:
@@ -93,7 +94,7 @@ def narrowing(stack: Stack) -> float:
     assert stack.rival is not None
     sample, networks = stack.sample, stack.export()
     rows = np.flatnonzero(sample.rows["low"] == sample.rows["high"])
-    rows = rows[some_rows(len(rows), 2000)]
+    rows = rows[some_rows(len(rows), _NARROWING_ROWS)]
     if not (len(rows) and stack.weights.any()):
         return 1.0
     outputs = np.array([*networks.each(sample.inputs[rows])])

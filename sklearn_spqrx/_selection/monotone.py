@@ -42,6 +42,7 @@ _OFF_BY_FACTOR = 1.5  # in a spread or in odds; less is no news
 _WINSORISED = 3.0  # spreads, up to which residuals count in the choice of an axis
 _LEAST_ROWS = 30  # that can contradict a constraint
 _MOST_KNOTS, _MOST_KNOTS_IN_ALL = 48, 240  # of one column, and of all
+_MOST_PRODUCTS = 240  # of a ramp and another input; this bounds their cost
 _MAX_ODDS_ROWS = 200_000  # a rare event needs many
 
 
@@ -164,7 +165,7 @@ class Constraints:
         heights -= heights.mean(axis=1, keepdims=True)
         # A few products for each ramp would outgrow the table, so the largest go first.
         sizes = (heights / scale).std(axis=1)
-        count = max(_MOST_KNOTS_IN_ALL // others.shape[1], 1)
+        count = max(_MOST_PRODUCTS // others.shape[1], 1)
         chosen = [i for i in np.argsort(-sizes)[:count] if sizes[i]]
         if not (chosen and np.ptp(others, axis=0).any()):
             return None

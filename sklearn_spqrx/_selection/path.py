@@ -81,6 +81,7 @@ class Stack:
     """Candidates with their weights. ``starts`` are each network's first outputs.
 
     The rest of the weight goes to those, or to a ``rival``'s outputs for each row.
+    For the location and scale, the rival is the additive model out of fold.
     """
 
     sample: Sample

@@ -24,6 +24,7 @@ _ROOM = 0.02, 0.25
 # Fewer rows than these cannot show a spread that is wider than all others, so they get
 # that of the next. They are at least and at most these shares of the rows.
 _WIDEST_ROWS, _WIDEST_SHARES = 35, (0.002, 0.1)
+_NARROWEST_SHARE = 0.002  # of the rows, which likewise share the least spread
 # Rows crowd at a column's end if this share of them lies in this share of its range.
 _CROWD_ROWS, _CROWD_RANGE = 0.02, 0.1
 _MAX_ROWS = 100_000  # for quantiles of the rows' values
@@ -61,7 +62,7 @@ class Placement:
                 log_spread.min() - log_spread
             )
             pivot = float(np.clip(weighted_quantiles(centre, weight, 0.5), *limits))
-        levels = [_WIDEST_SHARES[0], 0.5, level_of_widest(len(used))]
+        levels = [_NARROWEST_SHARE, 0.5, level_of_widest(len(used))]
         low, typical, high = np.quantile(log_spread, levels).tolist()
         # The levels of a new row rest on more rows than those of any fold.
         low -= float(np.median(self.widening))

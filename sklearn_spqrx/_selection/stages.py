@@ -88,11 +88,12 @@ def fit_stages(
 ) -> Stages:
     """Fit y = m(x) + s(x) z. Each stage adds to the one before, and none goes back.
 
-    Any monotone effects have been taken out of y before. A bootstrap's resample is
-    ``given`` the answers of the fit to all rows. The estimator then checks the result.
+    `SplineRegressor._fit` has chosen the inputs and the folds before, and taken any
+    monotone effects out of y. Afterwards it fits their odds of a zero, and checks the
+    result. A bootstrap's resample is ``given`` the answers of the fit to all rows.
     """
 
-    def fit_additive(own: Plan, on_logs: bool | None) -> AdditiveStage:
+    def first_stage(own: Plan, on_logs: bool | None) -> AdditiveStage:
         origins = [None] if plan.origin is None else [None, plan.origin]
         if on_logs is not None:
             origins = [origins[-1 if on_logs else 0]]
@@ -101,19 +102,19 @@ def fit_stages(
     location_scale, trend = None, None
     if plan.forms != [None]:
         # 1. An additive model of the location and log-scale of y, or of its log.
-        additive = fit_additive(plan, given.on_logs if given else None)
+        additive = first_stage(plan, given.on_logs if given else None)
         # 2. Networks for what its lines and levels leave, stacked with it.
         location_scale, trend = fit_networks(additive, given), additive.trend()
     if "both" not in plan.forms and plan.path[0].recipe.structured:
         # A form without a location cannot tell on which scale y has its trend.
         free = replace(plan, forms=["both"])
-        trend = fit_additive(free, given.trend_on_logs if given else None).trend()
+        trend = first_stage(free, given.trend_on_logs if given else None).trend()
     # 3. A spline for the density of z, and networks for how x reshapes it.
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
-    # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
     is_placed = location_scale and bulk.residuals.problem.placed
     if trend and not is_placed:
         trend = _above_threshold(trend, sample, bulk.residuals.problem.basis.knots[0])
+    # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
     ceiling = (
         location_scale.record.ceiling if location_scale and is_placed else Ceiling()
     )
