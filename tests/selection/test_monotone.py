@@ -1,6 +1,7 @@
 """Every quantile follows a constrained column, and the fit still finds the truth."""
 
 import pickle
+import time
 
 import numpy as np
 import pandas as pd
@@ -246,3 +247,17 @@ def test_a_loose_bound_leaves_a_stretch_alone(small):
         for own in ("auto", (-100, None))
     )
     assert_allclose(loose, auto, rtol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("fitted")  # so that no time goes into compiling
+def test_the_time_grows_no_faster_than_the_number_of_constrained_columns():
+    rng, seconds_per_column = np.random.default_rng(0), []
+    for width in (10, 30):
+        X = rng.random((1000, width))
+        truth = X.sum(axis=1) / np.sqrt(width)
+        y, start = np.exp(truth + 0.3 * rng.normal(size=1000)), time.process_time()
+        model = SPQRxRegressor(monotonic_cst=[1] * width, random_state=0).fit(X, y)
+        seconds_per_column.append((time.process_time() - start) / width)
+        assert np.std(np.log(model.predict(X)) - truth) < truth.std() / 3
+    assert seconds_per_column[1] < 1.3 * seconds_per_column[0]
