@@ -96,3 +96,18 @@ def test_a_scale_that_follows_a_pair_of_columns_is_found():
     model.fit(X[:6000], truth.rvs(random_state=rng)[:6000])
     error = model.predict(X[6000:], 0.99) - truth.ppf(0.99)[6000:]
     assert np.sqrt(np.mean(error**2)) < truth.ppf(0.99).std() / 2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_new_seed_hardly_moves_a_policy(data_home):
+    """These are the rows of the benchmark. A fit to 11,000 rows moves by 5 to 6%."""
+    claims = pd.read_csv(data_home / "tables" / "be_motor_severity.csv.gz")
+    claims = claims.iloc[np.random.default_rng(0).permutation(len(claims))]
+    X, y, new = claims.iloc[:6000, :-1], claims.iloc[:6000, -1], claims.iloc[6000:7000]
+    models = [SPQRxRegressor(random_state=seed).fit(X, y) for seed in range(4)]
+    logs = np.log([own.predict(new[X.columns], [0.5, 0.99]) for own in models])
+    over_seeds = logs.std(axis=0, ddof=1).mean(axis=0)
+    over_policies = logs.mean(axis=0).std(axis=0)
+    assert (over_seeds < 0.04).all()
+    assert (over_seeds < over_policies).all()
