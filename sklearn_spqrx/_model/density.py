@@ -141,14 +141,18 @@ class DensityModel:
     def _carried_on(
         self, place: tuple[Floats, ...], inputs: Floats, values: NDArray[Any]
     ) -> tuple[Floats, ...]:
-        """Move m, s and the ceiling by the trend, but m not out of the bounds."""
+        """Move m, s and the ceiling by the trend, but no centre out of the bounds."""
         if not self.trend:
             return place
         (loc, scale, ceiling), (low, high) = place, self.family.bounds
         shift, stretch = self.trend.place(inputs, values)
         moved = shift + stretch * loc
-        if self.family.placed:
-            moved = np.clip(moved, np.minimum(loc, low), np.maximum(loc, high))
+        if self.family.placed and isinstance(self.placement, LocationScale):
+            # Where y is a multiple of one variable, m is its origin and z is about 1.
+            link = self.placement.link
+            height = scale * (link.pivot is not None and link.origin is not None)
+            ends = np.minimum(loc + height, low), np.maximum(loc + height, high)
+            moved = np.clip(moved, *(end - stretch * height for end in ends))
         return moved, stretch * scale, moved + stretch * (ceiling - loc)
 
     def parameters(self, values: NDArray[Any], exposure: Floats) -> Parameters:

@@ -52,6 +52,17 @@ def test_every_form_carries_growth_on_for_two_ranges(form):
     assert_allclose(*far)
 
 
+@pytest.mark.parametrize("form", [None, "scale", "both"])
+def test_every_form_carries_a_fall_on_as_far_as_the_bound(form):
+    rng = np.random.default_rng(0)
+    year = rng.uniform(0, 10, (600, 1))
+    y = 40 - 2 * year[:, 0] + rng.normal(0, 2, 600)
+    model = quick(location_scale=form).fit(year, y)
+    last, later, far = model.predict([[10], [13], [29]])
+    assert later - last == pytest.approx(-6, rel=0.1)
+    assert 0 < far < 4
+
+
 @pytest.mark.parametrize("signs", [None, [1]])
 def test_a_projection_does_not_depend_on_the_zero_or_the_unit(signs):
     g = np.linspace(0, 1, 90)[:, None] ** 3
