@@ -17,7 +17,7 @@ from .folds import (
     TimeBlocks,
     check_crossed_groups,
     group_alerts,
-    is_constant_within,
+    is_fixed_by,
     order_groups,
     spans,
 )
@@ -109,7 +109,7 @@ class Dataset:
             for j, own in enumerate(self.values.T)
             if groups is not None and crossed is not None
             if j not in self.schema.levels and j != self.exposure_column
-            if is_constant_within(own, crossed) and not is_constant_within(own, groups)
+            if is_fixed_by(own, crossed) and not is_fixed_by(own, groups)
         ]
 
 

@@ -52,6 +52,12 @@ def is_constant_within(values: NDArray[Any], groups: Rows) -> bool:
     return bool(np.array_equal(one[groups], values, equal_nan=True))
 
 
+def is_fixed_by(column: NDArray[Any], groups: Rows) -> bool:
+    """Tell whether the rows of each group have one value, apart from any gaps."""
+    present = ~np.isnan(column)
+    return not present.any() or is_constant_within(column[present], groups[present])
+
+
 def order_groups(groups: Rows, numbers: NDArray[Any]) -> tuple[Rows, Rows | None]:
     """Return the groups that folds hold out, and any that cross them.
 
@@ -63,9 +69,7 @@ def order_groups(groups: Rows, numbers: NDArray[Any]) -> tuple[Rows, Rows | None
         return first, None
     if is_constant_within(second, first):
         return second, None
-    fixed = [
-        sum(is_constant_within(x, own) for x in numbers.T) for own in (first, second)
-    ]
+    fixed = [sum(is_fixed_by(x, own) for x in numbers.T) for own in (first, second)]
     return (first, second) if fixed[0] >= fixed[1] else (second, first)
 
 

@@ -117,6 +117,13 @@ def test_crossed_groups_keep_the_years_from_being_learnt():
     assert share_learnt(groups) < 0.15
 
 
+def test_gaps_in_the_year_do_not_let_it_be_learnt():
+    X, y, groups, law = beyond_record.stations(np.random.default_rng(0))
+    X[::49, 1] = np.nan
+    ratios = quick().fit(X, y, groups=groups).predict(X, 0.99) / law.ppf(0.99)
+    assert_allclose(ratios.reshape(30, 40).mean(axis=0), 1, atol=0.15)
+
+
 @pytest.mark.slow
 def test_the_bootstrap_draws_both_of_two_crossed_groups():
     rng, groups = np.random.default_rng(0), np.indices((20, 20)).reshape(2, -1).T
