@@ -35,6 +35,8 @@ def check_groups(groups: Any, n_rows: int) -> Rows | None:
 
 def check_crossed_groups(groups: Any, n_rows: int) -> Rows | None:
     """Return a number for each row's group; shape (n, 2) for two columns of labels."""
+    if getattr(groups, "nlevels", 1) == 2:  # a pandas index, of site and year say
+        groups = groups.to_frame(allow_duplicates=True)
     if groups is None or (labels := as_array(groups, "groups")).shape != (n_rows, 2):
         return check_groups(groups, n_rows)
     return np.array([check_groups(column, n_rows) for column in labels.T]).T

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import public_data
 import pytest
-from helpers import quick
+from helpers import quick, read
 from numpy.testing import assert_allclose
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
@@ -115,6 +115,12 @@ def test_crossed_groups_keep_the_years_from_being_learnt():
     with pytest.warns(UserWarning, match="two columns"):
         assert share_learnt(groups[:, 0]) > 0.5
     assert share_learnt(groups) < 0.15
+
+
+def test_an_index_of_two_levels_is_two_columns_of_groups():
+    X, y, groups, _ = beyond_record.stations(np.random.default_rng(0))
+    folds = read(X, y, pd.MultiIndex.from_arrays(groups.T)).folds
+    assert np.array_equal(folds.groupings, groups.T)
 
 
 def test_gaps_in_the_year_do_not_let_it_be_learnt():
