@@ -10,7 +10,7 @@ from ..distributions._numerics import Floats, Rows
 from .checks import check_weights
 from .columns import describe
 from .copies import Repeats
-from .encoding import column_features
+from .encoding import WildDates, column_features
 from .features import Feature
 from .folds import (
     Folds,
@@ -49,6 +49,7 @@ class Dataset:
     exposure: Floats | None
     seed: int
     alerts: list[Warning]
+    wild_dates: WildDates = ()
 
     @property
     def unit_y(self) -> Floats:
@@ -155,27 +156,29 @@ def read_dataset(
         raise ValueError("Only 1 sample has a positive sample_weight; 2 must.")
     column = None if exposure is None else find_column(labels, exposure, "exposure")
 
-    def read(rows: Rows) -> tuple[Schema, list[Warning], NDArray[Any], Floats | None]:
+    def read(
+        rows: Rows,
+    ) -> tuple[Schema, list[Warning], NDArray[Any], WildDates, Floats | None]:
         table = X if len(rows) == n_rows else take_rows(X, rows)
         schema, alerts = fit_schema(table, categorical_features)
-        values, about_dates = without_wild_dates(
+        values, wild, about_dates = without_wild_dates(
             schema, labels, schema.read(table), rows
         )
         alerts += about_dates
         if column is None:
-            return schema, alerts, values, None
+            return schema, alerts, values, wild, None
         if schema.kinds[column] != "number":
             raise ValueError(
                 f"{describe(X, column)} is the exposure, and must hold numbers; it "
                 f"holds a {schema.kinds[column]}."
             )
-        return schema, alerts, values, read_exposure(values, column, X, rows)
+        return schema, alerts, values, wild, read_exposure(values, column, X, rows)
 
-    schema, alerts, values, amounts = read(rows)
+    schema, alerts, values, wild, amounts = read(rows)
     if screen:
         aside, about_y = screen.set_aside(target[rows], amounts, rows)
         if aside.any():
-            schema, alerts, values, amounts = read(rows := rows[~aside])
+            schema, alerts, values, wild, amounts = read(rows := rows[~aside])
         alerts += about_y
     target, given = target[rows], given[rows]
     alerts += total_alerts(target.nearest(), rows)
@@ -210,4 +213,5 @@ def read_dataset(
         amounts,
         seed,
         alerts + group_alerts(groups),
+        wild,
     )

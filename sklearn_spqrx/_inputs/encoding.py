@@ -32,6 +32,7 @@ from .summaries import (
 from .tables import chunks
 
 Inputs = NDArray[np.float32]
+WildDates = tuple[tuple[int, Floats], ...]  # some columns, each with its wild dates
 
 REACH = 2.0  # a trend goes on for this many training ranges, on either side
 _HEAVY = 8.0  # central 99% range over the IQR: 3.8 if normal, 4.8 if exponential
@@ -47,13 +48,14 @@ class Encoding:
     """From the user's table to the networks' inputs.
 
     The ``direct`` features reach the additive model, and no network. A series has
-    ``time_blocks``.
+    ``time_blocks``. The ``wild_dates`` were gaps in training, and so are in prediction.
     """
 
     schema: Schema
     features: list[Feature]
     direct: list[Feature] = field(default_factory=list)
     time_blocks: TimeBlocks | None = None
+    wild_dates: WildDates = ()
 
     @cached_property
     def widths(self) -> list[int]:
@@ -99,9 +101,17 @@ class Encoding:
         """Return the positions of all inputs that these columns give."""
         return np.flatnonzero(np.isin(self.owners, list(columns))).tolist()
 
+    def _tamed(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the rows with gaps for the wild dates."""
+        for j, dates in self.wild_dates:
+            if (is_wild := np.isin(values[:, j], dates)).any():
+                values = values.copy()
+                values[is_wild, j] = np.nan
+        return values
+
     def inputs(self, values: NDArray[Any]) -> Floats:
         """Return the inputs for rows that the schema has read."""
-        values = np.asarray(values, dtype=float, order="F")
+        values = np.asarray(self._tamed(values), dtype=float, order="F")
         found = np.empty((len(values), len(self.owners)), order="F")
         start = 0
         for feature in self.features:
@@ -112,6 +122,7 @@ class Encoding:
 
     def direct_inputs(self, values: NDArray[Any]) -> Floats:
         """Return the further inputs of the additive model."""
+        values = self._tamed(values)
         parts = [own(values[:, own.column].astype(float)) for own in self.direct]
         return np.nan_to_num(np.hstack([np.empty((len(values), 0)), *parts]))
 

@@ -24,6 +24,9 @@ _ROWS_PER_UNIT = 4  # fewer show no memory about their own mean
 
 def encode(data: Dataset, plain: Encoding, hidden: Any = ()) -> Encoded:
     """Complete an encoding with the effects of levels, where flags will not do."""
+    # Along a constrained column every date keeps its place in the order.
+    wild = tuple(own for own in data.wild_dates if own[0] not in hidden)
+    plain = replace(plain, wild_dates=wild)
     plain, large = flags_or_effects(plain, data.values, data.folds, hidden)
     encoded = Encoded.of(plain, data.values)
     if not large:

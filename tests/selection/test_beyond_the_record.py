@@ -1,5 +1,7 @@
 """Trends beyond the record, panels and crossed groups, against the laws of the data."""
 
+import pickle
+
 import beyond_record
 import numpy as np
 import pandas as pd
@@ -77,6 +79,16 @@ def test_a_projection_does_not_depend_on_the_zero_or_the_unit(signs):
     ]
     assert_allclose(rises, 2.4, rtol=0.25)
     assert np.ptp(rises) < 0.01
+
+
+def test_a_date_that_stands_for_many_gaps_is_a_gap_in_prediction_too():
+    X, rng = beyond_record.dates(np.arange(500)), np.random.default_rng(0)
+    y = np.arange(500) / 100 + rng.normal(0, 0.3, 500)
+    X.loc[10::25, "date"] = pd.Timestamp("1970")
+    with pytest.warns(UserWarning, match="20 date.*row 10"):
+        model = pickle.loads(pickle.dumps(quick().fit(X, y)))
+    assert model.predict(beyond_record.dates([800])) == pytest.approx(8, abs=0.3)
+    assert model.predict(X[10:11]) == pytest.approx(2.5, abs=0.8)  # the median of all
 
 
 def test_a_threshold_of_reporting_stays_where_it_is():
