@@ -37,3 +37,4 @@ class Choices:
     location_scale: list[Step] = field(default_factory=list)
     tail: TailEvidence | None = None
     trend_on_logs: bool = False
+    other_link: float = 0.0  # the probability that the trend has the other link

@@ -1,10 +1,11 @@
 """The first stage: an additive model of y, or of its log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._additive.likelihoods import RESOLUTION
 from .._additive.terms import Covariates
@@ -15,16 +16,21 @@ from .._model.location_scale import Window
 from .._model.trend import Trend
 from .._training.settings import Sample
 from .additive import CrossFitted
+from .evidence import HeldOut
 from .placement import Placement, level_of_widest, reach_of
 from .plan import Plan, Run
 
 
 @dataclass(frozen=True)
 class AdditiveStage:
-    """The additive model, and what it makes of each row out of fold."""
+    """The additive model, and what it makes of each row out of fold.
+
+    ``other_link`` is the probability of the link that this one has beaten.
+    """
 
     model: CrossFitted
     place: Placement
+    other_link: float = 0.0
 
     @classmethod
     def of(
@@ -55,17 +61,27 @@ class AdditiveStage:
         window = Window.of(inputs)
         return Trend(self.model.whole[0], window, origin, limits, reach, softplus)
 
-    def loss(self) -> float:
-        return min(self.place.losses(share).mean for share in self.place.shares())
+    def losses(self) -> HeldOut:
+        return min(map(self.place.losses, self.place.shares()), key=lambda x: x.mean)
 
 
 def fit_additive_stage(
     sample: Sample, covariates: Covariates, plan: Plan, origins: list[Any], run: Run
 ) -> AdditiveStage:
-    """Fit y, or its log above each origin, and keep the one with the least loss."""
+    """Fit y, or its log above an origin; of two, keep the one with the least loss.
 
-    def fit(origin: float | None) -> tuple[float, AdditiveStage]:
+    Their odds are Geisser and Eddy's (1979) pseudo-Bayes factor: the ratio of the
+    held-out likelihoods, here of as many rows as count as independent.
+    """
+    if len(origins) == 1:
+        return AdditiveStage.of(sample, covariates, plan, origins[0])
+
+    def fit(origin: float | None) -> tuple[HeldOut, AdditiveStage]:
         stage = AdditiveStage.of(sample, covariates, plan, origin)
-        return stage.loss() if len(origins) > 1 else 0.0, stage
+        return stage.losses(), stage
 
-    return min(run([partial(fit, own) for own in origins]), key=lambda x: x[0])[1]
+    fits = run([partial(fit, own) for own in origins])
+    (best, stage), (other, _) = sorted(fits, key=lambda own: own[0].mean)
+    n_rows = best.folds.effective_rows(other.losses - best.losses, best.weight)
+    chance = special.expit(n_rows * (best.mean - other.mean))
+    return replace(stage, other_link=float(chance))

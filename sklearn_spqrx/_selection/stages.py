@@ -32,6 +32,7 @@ class Stages:
     location_scale: LocationScaleFit | None
     density: Blended
     trend: Trend | None
+    other_link: float  # see `Choices`
 
     @property
     def _stacks(self) -> list[Stack]:
@@ -53,16 +54,36 @@ class Stages:
     def choices(self) -> Choices:
         first, (bulk, _, tail) = self.location_scale, self.density
         grows = bool(self.trend and self.trend.origin is not None)
+        found = Choices(
+            None,
+            bulk.stack.steps,
+            tail=tail,
+            trend_on_logs=grows,
+            other_link=self.other_link,
+        )
         if not first:
-            return Choices(None, bulk.stack.steps, tail=tail, trend_on_logs=grows)
-        form, link = (
-            first.form if bulk.residuals.problem.placed else None,
-            first.record.link,
+            return found
+        return replace(
+            found,
+            form=first.form if bulk.residuals.problem.placed else None,
+            on_logs=first.record.link.origin is not None,
+            share=first.record.link.share,
+            location_scale=first.stack.steps,
         )
-        on_logs = link.origin is not None
-        return Choices(
-            form, bulk.stack.steps, on_logs, link.share, first.stack.steps, tail, grows
-        )
+
+
+def _with_drawn_link(given: Choices, plan: Plan, seed: int) -> Choices:
+    """Draw by the evidence whether the trend is a shift or a factor.
+
+    A short record hardly tells them apart, but they part ways beyond it.
+    """
+    if np.random.default_rng([seed, 5]).random() >= given.other_link:
+        return given
+    given = replace(given, trend_on_logs=not given.trend_on_logs)
+    if "both" not in plan.forms:  # then the trend has an additive model of its own
+        return given
+    # A spread that is constant under one link is not so under the other.
+    return replace(given, on_logs=given.trend_on_logs, share=1.0)
 
 
 def _above_threshold(trend: Trend, sample: Sample, end: float) -> Trend:
@@ -98,16 +119,20 @@ def fit_stages(
             origins = [origins[-1 if on_logs else 0]]
         return fit_additive_stage(sample, covariates, own, origins, run)
 
-    location_scale, trend = None, None
+    given = given and _with_drawn_link(given, plan, sample.seed)
+    location_scale, additive = None, None
     if plan.forms != [None]:
         # 1. An additive model of the location and log-scale of y, or of its log.
         additive = fit_additive(plan, given.on_logs if given else None)
         # 2. Networks for what its lines and levels leave, stacked with it.
-        location_scale, trend = fit_networks(additive, given), additive.trend()
+        location_scale = fit_networks(additive, given)
     if "both" not in plan.forms and plan.path[0].recipe.structured:
         # A form without a location cannot tell on which scale y has its trend.
         free = replace(plan, forms=["both"])
-        trend = fit_additive(free, given.trend_on_logs if given else None).trend()
+        additive = fit_additive(free, given.trend_on_logs if given else None)
+    trend, other_link = (
+        (additive.trend(), additive.other_link) if additive else (None, 0.0)
+    )
     # 3. A spline for the density of z, and networks for how x reshapes it.
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
     # 4. A generalised Pareto tail, averaged over thresholds, and the blend into it.
@@ -118,4 +143,4 @@ def fit_stages(
         location_scale.record.ceiling if location_scale and is_placed else Ceiling()
     )
     blended = fit_tail(bulk, sample.rows, ceiling, plan, given.tail if given else None)
-    return Stages(plan, location_scale, blended, trend)
+    return Stages(plan, location_scale, blended, trend, other_link)

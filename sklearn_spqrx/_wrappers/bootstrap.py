@@ -56,9 +56,9 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
     its winner is resampled. A pipeline's transformers are refitted for each resample,
     unless they could then not transform every row.
 
-    A resample keeps the fit's choice of location, scale and priors. It draws its blend
-    level, its xi and a slope of xi, each by its evidence, so that the intervals carry
-    the doubt about the tail.
+    A resample keeps the fit's choice of form and priors. It draws its blend level, its
+    xi, a slope of xi, and whether X shifts y or multiplies it, each by its evidence. So
+    the intervals carry the doubt about the tail and about the kind of trend.
 
     Parameters
     ----------

@@ -155,6 +155,22 @@ def test_the_bootstrap_draws_both_of_two_crossed_groups():
     assert np.std(means) == pytest.approx(np.sqrt(2 / 20), rel=0.2)
 
 
+@pytest.mark.parametrize("form", ["auto", None])
+def test_resamples_draw_the_link_unless_the_data_show_it(form):
+    def stretches(y):
+        """Tell for each resample whether the spread grows beyond the record."""
+        model = quick(location_scale=form)
+        boot = BootstrapRegressor(model, n_resamples=8, random_state=0).fit(g, y)
+        ends = [own.predict([[1], [2]], [0.1, 0.9]) for own in boot.estimators_]
+        return {bool(np.ptp(far) > 1.001 * np.ptp(edge)) for edge, far in ends}
+
+    g = np.linspace(0, 1, 100)[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.01, 100)
+    # A rise of 5% is the same by either link, and an eightfold one is not.
+    assert stretches(1.05 ** g[:, 0] + noise) == {False, True}
+    assert stretches(8 ** g[:, 0] * (1 + 10 * noise)) == {True}
+
+
 @pytest.mark.slow
 def test_resamples_keep_a_weak_trend():
     x, noise = np.linspace(0, 1, 100), np.random.default_rng(0).normal(size=100)
