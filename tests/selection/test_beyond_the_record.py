@@ -1,10 +1,13 @@
 """Trends beyond the record, panels and crossed groups, against the laws of the data."""
 
 import pickle
+import re
 
 import beyond_record
+import harness
 import numpy as np
 import pandas as pd
+import projections
 import public_data
 import pytest
 from helpers import quick, read
@@ -33,6 +36,21 @@ SLOW = {
 def test_case_is_right(name, n_seeds):
     found = [beyond_record.measure(name, seed) for seed in range(n_seeds)]
     assert beyond_record.is_right(name, found), found
+
+
+def test_both_sections_of_the_benchmark_print_their_tables(monkeypatch, capsys):
+    """One case stands for those of `beyond`, which have their own tests."""
+    options = harness.parser(None, []).parse_args(["--quick", "--n-jobs", "1"])
+    monkeypatch.setattr(
+        beyond_record, "CASES", {"wild_date": beyond_record.CASES["wild_date"]}
+    )
+    beyond_record.beyond(options)
+    projections.projections(options)
+    printed = capsys.readouterr().out
+    assert re.search(r"dated 1970.*\| yes \|", printed)
+    for row in ("shift", "scale", "without a trend", "with a trend", "weighted"):
+        assert re.search(rf"^\| {row} \| \d", printed, re.M)
+    assert not re.search(r"\bnan\b", printed)
 
 
 @pytest.mark.slow
