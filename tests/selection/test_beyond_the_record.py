@@ -154,10 +154,9 @@ def test_an_index_of_two_levels_is_two_columns_of_groups():
 
 
 def test_gaps_in_the_year_do_not_let_it_be_learnt():
-    X, y, groups, law = beyond_record.stations(np.random.default_rng(0))
+    X, y, groups, _ = beyond_record.stations(np.random.default_rng(0))
     X[::49, 1] = np.nan
-    ratios = quick().fit(X, y, groups=groups).predict(X, 0.99) / law.ppf(0.99)
-    assert_allclose(ratios.reshape(30, 40).mean(axis=0), 1, atol=0.15)
+    assert read(X, y, groups).shared_across_folds() == [1]
 
 
 @pytest.mark.slow
