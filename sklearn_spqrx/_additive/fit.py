@@ -26,7 +26,7 @@ _MAX_LINES = 500
 _MAX_CURVES = 30  # that need no evidence beforehand
 _MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
 _ROUNDS = 2, 1  # of screening, for the location and for the log-scale
-_MAX_MARGINS = 30  # inputs whose pairs are screened, at a cost of their number squared
+_MAX_MARGINS = 60  # inputs whose pairs are screened, at a cost of their number squared
 _MAX_STEPS = 40
 
 _LEAST_EDF = 0.003  # of a column that is still fitted

@@ -1,11 +1,16 @@
 """Trends beyond the record, panels and crossed groups, against the laws of the data."""
 
+import pickle
+import re
+
 import beyond_record
+import harness
 import numpy as np
 import pandas as pd
+import projections
 import public_data
 import pytest
-from helpers import quick
+from helpers import quick, read
 from numpy.testing import assert_allclose
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor
@@ -33,6 +38,21 @@ def test_case_is_right(name, n_seeds):
     assert beyond_record.is_right(name, found), found
 
 
+def test_both_sections_of_the_benchmark_print_their_tables(monkeypatch, capsys):
+    """One case stands for those of `beyond`, which have their own tests."""
+    options = harness.parser(None, []).parse_args(["--quick", "--n-jobs", "1"])
+    monkeypatch.setattr(
+        beyond_record, "CASES", {"wild_date": beyond_record.CASES["wild_date"]}
+    )
+    beyond_record.beyond(options)
+    projections.projections(options)
+    printed = capsys.readouterr().out
+    assert re.search(r"dated 1970.*\| yes \|", printed)
+    for row in ("shift", "scale", "without a trend", "with a trend", "weighted"):
+        assert re.search(rf"^\| {row} \| \d", printed, re.M)
+    assert not re.search(r"\bnan\b", printed)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["inflation", "inflation_by_scale"])
 def test_the_price_of_mixed_claims_goes_on_growing(name):
@@ -52,6 +72,17 @@ def test_every_form_carries_growth_on_for_two_ranges(form):
     assert_allclose(*far)
 
 
+@pytest.mark.parametrize("form", [None, "scale", "both"])
+def test_every_form_carries_a_fall_on_as_far_as_the_bound(form):
+    rng = np.random.default_rng(0)
+    year = rng.uniform(0, 10, (600, 1))
+    y = 40 - 2 * year[:, 0] + rng.normal(0, 2, 600)
+    model = quick(location_scale=form).fit(year, y)
+    last, later, far = model.predict([[10], [13], [29]])
+    assert later - last == pytest.approx(-6, rel=0.1)
+    assert 0 < far < 4
+
+
 @pytest.mark.parametrize("signs", [None, [1]])
 def test_a_projection_does_not_depend_on_the_zero_or_the_unit(signs):
     g = np.linspace(0, 1, 90)[:, None] ** 3
@@ -66,6 +97,16 @@ def test_a_projection_does_not_depend_on_the_zero_or_the_unit(signs):
     ]
     assert_allclose(rises, 2.4, rtol=0.25)
     assert np.ptp(rises) < 0.01
+
+
+def test_a_date_that_stands_for_many_gaps_is_a_gap_in_prediction_too():
+    X, rng = beyond_record.dates(np.arange(500)), np.random.default_rng(0)
+    y = np.arange(500) / 100 + rng.normal(0, 0.3, 500)
+    X.loc[10::25, "date"] = pd.Timestamp("1970")
+    with pytest.warns(UserWarning, match="20 date.*row 10"):
+        model = pickle.loads(pickle.dumps(quick().fit(X, y)))
+    assert model.predict(beyond_record.dates([800])) == pytest.approx(8, abs=0.3)
+    assert model.predict(X[10:11]) == pytest.approx(2.5, abs=0.8)  # the median of all
 
 
 def test_a_threshold_of_reporting_stays_where_it_is():
@@ -106,6 +147,18 @@ def test_crossed_groups_keep_the_years_from_being_learnt():
     assert share_learnt(groups) < 0.15
 
 
+def test_an_index_of_two_levels_is_two_columns_of_groups():
+    X, y, groups, _ = beyond_record.stations(np.random.default_rng(0))
+    folds = read(X, y, pd.MultiIndex.from_arrays(groups.T)).folds
+    assert np.array_equal(folds.groupings, groups.T)
+
+
+def test_gaps_in_the_year_do_not_let_it_be_learnt():
+    X, y, groups, _ = beyond_record.stations(np.random.default_rng(0))
+    X[::49, 1] = np.nan
+    assert read(X, y, groups).shared_across_folds() == [1]
+
+
 @pytest.mark.slow
 def test_the_bootstrap_draws_both_of_two_crossed_groups():
     rng, groups = np.random.default_rng(0), np.indices((20, 20)).reshape(2, -1).T
@@ -117,6 +170,22 @@ def test_the_bootstrap_draws_both_of_two_crossed_groups():
     means = [own.predict([[1]], "mean") for own in boot.estimators_]
     # Either column alone would give 0.71 times as much.
     assert np.std(means) == pytest.approx(np.sqrt(2 / 20), rel=0.2)
+
+
+@pytest.mark.parametrize("form", ["auto", None])
+def test_resamples_draw_the_link_unless_the_data_show_it(form):
+    def stretches(y):
+        """Tell for each resample whether the spread grows beyond the record."""
+        model = quick(location_scale=form)
+        boot = BootstrapRegressor(model, n_resamples=8, random_state=0).fit(g, y)
+        ends = [own.predict([[1], [2]], [0.1, 0.9]) for own in boot.estimators_]
+        return {bool(np.ptp(far) > 1.001 * np.ptp(edge)) for edge, far in ends}
+
+    g = np.linspace(0, 1, 100)[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.01, 100)
+    # A rise of 5% is the same by either link, and an eightfold one is not.
+    assert stretches(1.05 ** g[:, 0] + noise) == {False, True}
+    assert stretches(8 ** g[:, 0] * (1 + 10 * noise)) == {True}
 
 
 @pytest.mark.slow
