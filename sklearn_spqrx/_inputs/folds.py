@@ -35,6 +35,8 @@ def check_groups(groups: Any, n_rows: int) -> Rows | None:
 
 def check_crossed_groups(groups: Any, n_rows: int) -> Rows | None:
     """Return a number for each row's group; shape (n, 2) for two columns of labels."""
+    if getattr(groups, "nlevels", 1) == 2:  # a pandas index, of site and year say
+        groups = groups.to_frame(allow_duplicates=True)
     if groups is None or (labels := as_array(groups, "groups")).shape != (n_rows, 2):
         return check_groups(groups, n_rows)
     return np.array([check_groups(column, n_rows) for column in labels.T]).T
@@ -52,6 +54,12 @@ def is_constant_within(values: NDArray[Any], groups: Rows) -> bool:
     return bool(np.array_equal(one[groups], values, equal_nan=True))
 
 
+def is_fixed_by(column: NDArray[Any], groups: Rows) -> bool:
+    """Tell whether the rows of each group have one value, apart from any gaps."""
+    present = ~np.isnan(column)
+    return not present.any() or is_constant_within(column[present], groups[present])
+
+
 def order_groups(groups: Rows, numbers: NDArray[Any]) -> tuple[Rows, Rows | None]:
     """Return the groups that folds hold out, and any that cross them.
 
@@ -63,9 +71,7 @@ def order_groups(groups: Rows, numbers: NDArray[Any]) -> tuple[Rows, Rows | None
         return first, None
     if is_constant_within(second, first):
         return second, None
-    fixed = [
-        sum(is_constant_within(x, own) for x in numbers.T) for own in (first, second)
-    ]
+    fixed = [sum(is_fixed_by(x, own) for x in numbers.T) for own in (first, second)]
     return (first, second) if fixed[0] >= fixed[1] else (second, first)
 
 
