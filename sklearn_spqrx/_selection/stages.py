@@ -130,14 +130,10 @@ def fit_stages(
     if "both" not in plan.forms and plan.path[0].recipe.structured:
         # A form without a location cannot tell on which scale y has its trend.
         free = replace(plan, forms=["both"])
-<<<<<<< HEAD
-        trend = first_stage(free, given.trend_on_logs if given else None).trend()
-=======
-        additive = fit_additive(free, given.trend_on_logs if given else None)
+        additive = first_stage(free, given.trend_on_logs if given else None)
     trend, other_link = (
         (additive.trend(), additive.other_link) if additive else (None, 0.0)
     )
->>>>>>> rev31
     # 3. A spline for the density of z, and networks for how x reshapes it.
     bulk = fit_bulk(sample, rounded, location_scale, plan, given, run)
     is_placed = location_scale and bulk.residuals.problem.placed
