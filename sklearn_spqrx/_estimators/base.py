@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,6 +56,15 @@ class Refit(NamedTuple):
     n_rows: int | None = None
     n_networks: int = 5
     watch: Any = None
+
+
+def _check_training_libraries() -> None:
+    """Refuse a fit where only prediction is installed, before a model is lost."""
+    if missing := [x for x in ("torch", "skorch", "numba") if not find_spec(x)]:
+        raise ModuleNotFoundError(
+            f"A fit needs {', '.join(missing)}, which this environment lacks. Install "
+            "the package with all its requirements. A fitted model predicts without."
+        )
 
 
 class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
@@ -129,6 +139,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
         -------
         self
         """
+        _check_training_libraries()
         try:
             check_row_order(X=X, y=y, sample_weight=sample_weight, groups=groups)
             for alert in self._fit_quietly(X, y, Refit(), sample_weight, groups):

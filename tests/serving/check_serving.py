@@ -120,5 +120,5 @@ def test_every_listed_task_works_for_every_saved_format(server):
 
 def test_a_fit_names_the_missing_library(server):
     code = "import sklearn_spqrx as s; s.SPQRxRegressor().fit([[0], [1]], [0, 1])"
-    with pytest.raises(AssertionError, match="(?s)ModuleNotFoundError.*torch"):
+    with pytest.raises(AssertionError, match="A fit needs torch, skorch, numba"):
         answers(server, code, "None")
