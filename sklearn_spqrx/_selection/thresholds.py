@@ -25,11 +25,11 @@ _LEAST_EXCESSES = 5
 # look uniform, which gives their GP an infinite scale and most of the probability.
 _TRUNCATED = 5.0
 # A threshold has half its weight if a higher one gains so much in log-likelihood. That
-# is a test at 10% on the three parameters of a tail: its rate, scale and shape.
-_REJECTED = 3.0
+# is what chance gives on average with a tail's three parameters: rate, scale and shape.
+_REJECTED = 1.5
 # Still higher thresholds are reserves, for a rare second mode. They have at least so
 # many excesses. Being noisy, they must gain this much more, and count only if they do.
-_LEAST_IN_RESERVE, _OF_RESERVES = 15, 5.0
+_LEAST_IN_RESERVE, _OF_RESERVES = 15, 6.5
 # The prior on xi follows the L-skewness t of the bulk. A GEV has xi = 1.5 (t - 0.2) or
 # so, and other families differ, so its centre goes a third of the way there from 0. Its
 # spread is the textbook's.
@@ -38,6 +38,9 @@ _TEXTBOOK_CENTRE = 0.1
 # The thresholds' values of xi differ by less than that. So each is then shrunk, with
 # this spread, toward the point halfway between that centre and their weighted mean.
 _POOLED_SPREAD, _POOLING = 0.09, 0.5
+# That point lies at most so many standard errors above a threshold's own xi, as in
+# Efron and Morris's limited translation. A skewed bulk may well end sharply.
+_MOST_PULL = 0.5
 _DRAWN_SPREAD = 0.13  # for intervals, since that point has an error of its own
 _DRAWN_LEVELS = (np.arange(40) + 0.5) / 40
 PRIOR_DRAWS = _SPREAD * special.ndtri(_DRAWN_LEVELS)  # about the prior's centre
@@ -105,6 +108,11 @@ class Threshold:
         recorded = float(peaks.weight @ peaks.exceeding(value, chance))
         found = cls(chance, value, recorded, excesses, profile, *profile.mode(prior))
         return replace(found, odds=found._observed_odds(peaks))
+
+    def limited(self, prior: Prior) -> Prior:
+        """Return the prior with its centre at most a little above this xi."""
+        error = (1 + max(self.xi, -0.75)) / np.sqrt(self.excesses.weight.sum())
+        return replace(prior, centre=min(prior.centre, self.xi + _MOST_PULL * error))
 
     def under(self, prior: Prior) -> "Threshold":
         """Return the fit under a narrower prior."""
@@ -201,7 +209,7 @@ class AveragedTail:
         centre = prior.centre + _POOLING * (mean - prior.centre)
         if len(found) > 1:
             pooled = replace(prior, centre=centre, spread=_POOLED_SPREAD)
-            found = [own.under(pooled) for own in found]
+            found = [own.under(own.limited(pooled)) for own in found]
         median = float(peaks.isf(np.array(0.5)))
         return cls(found, weights / weights.sum(), prior, centre, median)
 
