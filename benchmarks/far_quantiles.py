@@ -27,6 +27,11 @@ REPORTED_RECORDS = [
     *("Colorado rain", "Australian claims", "wildfires", "y of flight_delay"),
     *("y of fr_pg17_severity", "y of diamonds", "y of net_assets", "y of bike"),
 ]
+# Those were looked at, and led to the limit on the pull of the prior. These were not.
+FRESH_RECORDS = [
+    *("y of workers_comp", "y of us_auto_claims", "y of irish_wind", "y of abalone"),
+    *("y of loan_rate", "y of cpu_act", "y of ames", "y of crime"),
+]
 WITH_X = [
     *("aus_rain", "be_motor_severity", "check_times", "cps_wages", "diamonds"),
     *("flight_delay", "fr_pg17_severity", "king_county", "net_assets", "bike"),
@@ -117,6 +122,22 @@ def _report(title: str, found: Any, names: Any, sizes: Any) -> None:
     print(f"Geometric mean: {stats.gmean(list(ratios.values())):.3f}\n")
 
 
+def _records(names: list[str], seeds: range, options: argparse.Namespace) -> None:
+    folders, sizes = (options.data_home, options.tables), (200, 800, 3000)
+    names = [name for name in names if options.tables or not name.startswith("y of")]
+    # The truth needs three values above it.
+    cells = [
+        (name, n)
+        for name in names
+        for n in sizes
+        if len(long_record(name, *folders)) >= 9 * n
+    ]
+    if cases := [(*cell, seed) for cell in cells for seed in seeds]:
+        measure = partial(measure_record, folders)
+        found = harness.run_cases("records", measure, cases, options)
+        _report("Record", found, dict.fromkeys(name for name, _ in cells), sizes)
+
+
 def far(options: argparse.Namespace) -> None:
     """Without X: laws, short records drawn from long ones, and published designs."""
     seeds, sizes = harness.seeds(options, 30, 3), (300, 3000, 30_000)
@@ -129,20 +150,9 @@ def far(options: argparse.Namespace) -> None:
     ]
     _report("Law", harness.run_cases("laws", measure_law, cases, options), names, sizes)
 
-    folders, sizes = (options.data_home, options.tables), (200, 800, 3000)
-    names = TUNING_RECORDS if options.quick else REPORTED_RECORDS
-    names = [name for name in names if options.tables or not name.startswith("y of")]
-    # The truth needs three values above it.
-    cells = [
-        (name, n)
-        for name in names
-        for n in sizes
-        if len(long_record(name, *folders)) >= 9 * n
-    ]
-    cases = [(*cell, seed) for cell in cells for seed in seeds]
-    measure = partial(measure_record, folders)
-    found = harness.run_cases("records", measure, cases, options)
-    _report("Record", found, names, sizes)
+    lists = [TUNING_RECORDS] if options.quick else [FRESH_RECORDS, REPORTED_RECORDS]
+    for names in lists:
+        _records(names, seeds, options)
 
     seeds = harness.seeds(options, 100, 3)
     cases = [(name, seed) for name in laws.MURPHY for seed in seeds]
