@@ -50,8 +50,10 @@ def test_a_monotone_fit_keeps_its_floor_beside_several_refunds(count, n):
 @pytest.mark.filterwarnings("ignore:.*ut of fold")
 def test_a_y_that_may_be_negative_keeps_its_refund_and_is_told_the_cost():
     X, y = claims()
-    y[0] = -100
     model = quick(monotonic_cst=[1], support=(-np.inf, None))
+    y[0] = -100  # so near the others that y can still grow from just below it
+    assert model.fit(X, y).predict([[0.1]]) == pytest.approx(np.exp(5.4), rel=0.15)
+    y[0] = -5000
     with pytest.warns(UserWarning, match="spread.*1 negative value.*no floor"):
         assert model.fit(X, y).predict_distribution([[0.1]]).cdf(0) > 0
 
