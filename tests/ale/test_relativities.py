@@ -183,7 +183,9 @@ def test_relativities_of_a_bootstrapped_search_over_a_pipeline(table, convert):
     noise = np.random.default_rng(1).lognormal(0, 0.2, 800)
     y = np.where(X.trade == "shop", 2, 1) * np.where(X.x.isna(), 1.5, 1) * noise
     front = make_column_transformer(
-        (OneHotEncoder(), ["trade"]), remainder="passthrough"
+        # scikit-learn 1.6 cannot stack sparse columns with those of polars.
+        (OneHotEncoder(sparse_output=False), ["trade"]),
+        remainder="passthrough",
     )
     search = GridSearchCV(
         make_pipeline(front, quick()),

@@ -24,8 +24,10 @@ A, B = np.array([0.5, 1.1, 7]), np.array([-3, 0.1, 100])
 def test_every_method_equals_scipys_location_and_scale():
     dist, truth = pickle.loads(pickle.dumps(A * ROWS + B)), stats.genpareto(XI, B, A)
     y = truth.isf(TAILS)
-    for name in ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf"):
+    for name in ("pdf", "logpdf", "cdf", "sf", "logsf"):
         assert_allclose(getattr(dist, name)(y), getattr(truth, name)(y), 1e-8)
+    # SciPy 1.12 rounds a logcdf near 0.
+    assert_allclose(dist.logcdf(y), np.log1p(-truth.sf(y)), 1e-8)
     assert_allclose([dist.isf(TAILS), dist.ppf(TAILS)], [y, truth.ppf(TAILS)])
     for name in ("mean", "median", "std", "entropy", "support"):
         assert_allclose(getattr(dist, name)(), getattr(truth, name)())

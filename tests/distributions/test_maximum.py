@@ -70,8 +70,12 @@ def test_a_poisson_number_of_gp_draws_has_a_gev_maximum(xi):
     assert_allclose(dist.isf(TAILS), truth.isf(TAILS), 1e-12)
     assert_allclose(dist.ppf(TAILS), truth.ppf(TAILS), 1e-12)
     y = np.append(truth.ppf(TAILS), truth.isf(TAILS))
-    for name in ("pdf", "cdf", "sf", "logcdf", "logsf", "logpdf"):
+    for name in ("pdf", "cdf", "sf", "logcdf", "logpdf"):
         assert_allclose(getattr(dist, name)(y), getattr(truth, name)(y), 1e-9)
+    # SciPy 1.12 rounds a logsf near 0.
+    cdf = truth.cdf(y)
+    logsf = np.where(cdf < 0.5, np.log1p(-cdf), np.log(truth.sf(y)))
+    assert_allclose(dist.logsf(y), logsf, 1e-9)
     assert_allclose(dist.stats("mvsk"), truth.stats("mvsk"), 1e-6)
     assert_allclose(dist.entropy(), truth.entropy(), 1e-7)
     assert_allclose(dist.expect(np.log, 14, 25), truth.expect(np.log, 14, 25), 1e-7)
