@@ -67,7 +67,7 @@ def gp_level(y: Any, threshold: float, chance: float, level: float = 0.95) -> An
     )
 
 
-def textbook_quantile(y: Any, chance: Any) -> Any:
+def textbook_quantile(y: Any, chance: Any, most_xi: float = np.inf) -> Any:
     """Return the value passed with this chance, by a GP on the n^(2/3) largest values.
 
     Its xi is the mode under a normal prior with mean 0.1 and deviation 0.3.
@@ -88,5 +88,8 @@ def textbook_quantile(y: Any, chance: Any) -> Any:
     xi, log_scale = optimize.minimize(
         loss, [0.1, 0], method="Nelder-Mead", options=start
     ).x
+    if xi > most_xi:
+        fit = optimize.minimize_scalar(lambda x: loss([most_xi, x]), bounds=(-3, 3))
+        xi, log_scale = most_xi, fit.x
     beyond = chance * len(y) / len(excess)
     return stats.genpareto.isf(beyond, xi, threshold, unit * np.exp(log_scale))

@@ -197,11 +197,15 @@ class Boosted:
 
 
 class BoostedGP(Boosted):
-    """The same, with the textbook GP on its scaled residuals from the level 0.99 up."""
+    """The same, with the textbook GP on its scaled residuals from the level 0.99 up.
+
+    On a log scale its xi is at most about 0, which is a Pareto tail of y.
+    """
 
     def _residual_quantiles(self, levels: Array) -> Array:
         found, far = np.quantile(self.scaled, levels), levels >= 0.99
-        found[far] = classical.textbook_quantile(self.scaled, 1 - levels[far])
+        most = np.inf if self.back is np.asarray else 1e-6
+        found[far] = classical.textbook_quantile(self.scaled, 1 - levels[far], most)
         return found
 
 

@@ -76,7 +76,9 @@ def test_a_poisson_number_of_gp_draws_has_a_gev_maximum(xi):
     cdf = truth.cdf(y)
     logsf = np.where(cdf < 0.5, np.log1p(-cdf), np.log(truth.sf(y)))
     assert_allclose(dist.logsf(y), logsf, 1e-9)
-    assert_allclose(dist.stats("mvsk"), truth.stats("mvsk"), 1e-6)
+    with np.errstate(all="ignore"):  # SciPy 1.12 divides by xi, even if it is 0
+        moments = truth.stats("mvsk")
+    assert_allclose(dist.stats("mvsk"), moments, 1e-6)
     assert_allclose(dist.entropy(), truth.entropy(), 1e-7)
     assert_allclose(dist.expect(np.log, 14, 25), truth.expect(np.log, 14, 25), 1e-7)
     assert_allclose(dist.p_zero, np.exp(-100))
