@@ -71,7 +71,10 @@ class Axis:
 
     @cached_property
     def _at_rows(self) -> Floats:
-        return self.splines.at(self.x)
+        """A square matrix with the cross products of the B-splines at the rows."""
+        design = self.splines.design(self.x)
+        sizes, vectors = np.linalg.eigh((design.T @ design).toarray())
+        return np.sqrt(np.maximum(sizes, 0))[:, None] * vectors.T
 
     @cached_property
     def _cosines(self) -> Floats:

@@ -15,6 +15,7 @@ from .._inputs.summaries import some_rows
 from .._model.additive import Predictor, Spline
 from ..distributions._numerics import Floats, Mask, Rows
 from .bases import Axis
+from .gram import Gram
 from .likelihoods import Likelihood, Working
 from .regression import FREE, NormalEquations, Posterior, Solution
 from .screening import screen_curves, screen_surfaces
@@ -28,9 +29,12 @@ _MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
 _ROUNDS = 2, 1  # of screening, for the location and for the log-scale
 _MAX_MARGINS = 60  # inputs whose pairs are screened, at a cost of their number squared
 _MAX_STEPS = 40
+_STALLED = 5  # steps in a row that are no smaller than an earlier one only go in circles
 
 _LEAST_EDF = 0.003  # of a column that is still fitted
+_WORTH_DROPPING = 0.3  # the share of idle columns that pays for a copy of the others
 _SETTLED_LEVERAGE = 0.1  # a step so small leaves the leverages as they are
+_SLIGHT_LEVERAGE = 0.05  # a mean so small leaves the scale nearly unbiased in any case
 _TOLERANCE = 0.03  # of a step's root mean square, in standard deviations of the noise
 _PENALTY_STEPS = 2  # for each step of scoring, which costs more
 # Wide first variances of a location's terms and of a log-scale's. REML can shrink a
@@ -56,6 +60,7 @@ class Regression:
     def add(self, smooths: list[Smooth]) -> None:
         """Append terms, whose coefficients start at 0."""
         self.matrix.add(smooths)
+        self._last: tuple[Mask, Gram] | None = None
         coefficients, _, variances, _ = self.solution
         width, kinds = self.matrix.columns.shape[1], self.matrix.kinds[len(variances) :]
         new = [FREE if own == "intercept" else self._wide for own in kinds]
@@ -89,17 +94,27 @@ class Regression:
         terms, _, variances, _ = self.matrix.penalties(self.solution.variances)
         return variances[terms] * self.matrix.sizes * information.sum() > _LEAST_EDF
 
-    def posterior(
-        self, score: Floats, information: Floats, active: Any = slice(None)
-    ) -> Posterior:
-        """Return the posterior of the ``active`` columns, a step from the solution."""
+    def _gram(self, information: Floats) -> tuple[Mask, Gram]:
+        """Return the columns to fit and their Gram matrix, from the last if possible."""
+        active, columns = self._active(information), self.matrix.columns
+        if self._last:
+            had, gram = self._last
+            if had[active].all() and active.sum() > (1 - _WORTH_DROPPING) * had.sum():
+                return had, gram.near(information)
+        active |= active.mean() > 1 - _WORTH_DROPPING
+        columns = columns if active.all() else columns[:, active]
+        return active, Gram.of(columns, information)
+
+    def _posterior(self, score: Floats, active: Any, gram: Gram) -> Posterior:
         start = self.solution._replace(coefficients=self.solution.coefficients[active])
-        columns, codes = self.matrix.columns[:, active], self.matrix.large_codes
         penalties = self.matrix.penalties(self.solution.variances)
-        penalties = penalties._replace(terms=penalties.terms[active])
-        return Posterior(
-            NormalEquations(columns, codes, start, score, information), penalties
-        )
+        equations = NormalEquations(gram, self.matrix.large_codes, start, score)
+        return Posterior(equations, penalties._replace(terms=penalties.terms[active]))
+
+    def posterior(self, score: Floats, information: Floats) -> Posterior:
+        """Return the posterior of all columns, a step from the solution."""
+        gram = Gram.of(self.matrix.columns, information)
+        return self._posterior(score, slice(None), gram)
 
     def _solution(self, posterior: Posterior, active: Mask) -> Solution:
         constraints = None if self.constraints is None else self.constraints[:, active]
@@ -112,8 +127,8 @@ class Regression:
     ) -> tuple[float, Posterior]:
         """Update penalties and coefficients, and return the size of the change too."""
         information = working.curvature * working.dispersion
-        active = self._active(information)
-        posterior = self.posterior(working.score, information, active)
+        self._last = active, gram = self._gram(information)
+        posterior = self._posterior(working.score, active, gram)
         for _ in range(n_updates):
             posterior = Posterior(posterior.equations, posterior.updated_penalties())
         self.solution, before = self._solution(posterior, active), self.fitted
@@ -155,26 +170,35 @@ class AdditiveFit:
                 break
         return total
 
+    def _studentise(self, posterior: Posterior, is_due: bool) -> None:
+        """Renew the rows' leverages if they are large, or if that ``is_due``."""
+        if is_due or posterior.edf > _SLIGHT_LEVERAGE * len(posterior.equations.score):
+            self.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
+
     def converge(self, scale_varies: bool = True) -> None:
         """Step the location and the log-scale in turn, until neither moves.
 
         Unless the ``scale_varies``, only its intercept is fitted. A scale that falls
         fast was too wide for the penalties so far, which therefore start again.
         """
-        first, *scale = self.regressions
+        (first, *scale), narrowest, changes = self.regressions, np.inf, list[float]()
         for step in range(_MAX_STEPS):
             change, posterior = first.step(self.working(0))
             if scale and (step < 2 or change > _SETTLED_LEVERAGE):
-                self.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
+                self._studentise(posterior, scale_varies and step == 0)
             # Residuals that fall as the fit interpolates show no sharper signal.
             fall = -self._fit_scale_intercept() if scale else 0.0
             if fall > _STILL_SHARPENING and np.mean(self.kept) > 1 / 2:
-                first.widen()
-                continue
+                # A scale that only swings back and forth shows none either.
+                if (log_scale := scale[0].fitted.mean()) < narrowest - fall / 2:
+                    narrowest, changes = log_scale, []
+                    first.widen()
+                    continue
             change = max(change, abs(fall))
             if scale and scale_varies:
                 change = max(change, scale[0].step(self.working(1))[0])
-            if change < _TOLERANCE:
+            changes.append(change)
+            if change < _TOLERANCE or len(changes) - np.argmin(changes) > _STALLED:
                 break
 
     def _with_numbers(self, which: int, levels: Predictor) -> Predictor:
@@ -212,13 +236,14 @@ class AdditiveFit:
             first.step(fit.working(0))
         _, posterior = first.step(fit.working(0), 0)
         # Scoring overshoots for a level of few rows; steps of the EM algorithm do not.
-        for _ in range(2 * len(first.matrix.large)):
+        n_em_steps = 2 * bool(len(first.matrix.large))
+        for _ in range(n_em_steps):
             _, posterior = first.step(fit.working(0)._replace(dispersion=1.0), 0)
         if scale:
-            fit.kept = np.maximum(1 - posterior.leverage(), _LEAST_KEPT)
+            fit._studentise(posterior, is_due=False)
             scale[0].step(fit.working(1), 0)
             # The rows' weights so far came from scales that had seen the fold.
-            for _ in range(2 * bool(len(first.matrix.large))):
+            for _ in range(n_em_steps):
                 first.step(fit.working(0)._replace(dispersion=1.0), 0)
         return fit
 

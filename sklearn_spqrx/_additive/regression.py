@@ -24,6 +24,7 @@ from scipy import linalg, optimize, sparse
 
 from ..distributions._numerics import Floats, Rows
 from .elimination import solve_levels
+from .gram import Gram
 
 FREE = 1e8  # a variance that penalises nothing, as that of the intercept
 _LEAST_VARIANCE = 1e-16
@@ -40,7 +41,6 @@ _FEW_ROWS = 50
 # A resample's weights count as this share of the rows, by Kish's formula. Its lines'
 # degrees count as little, or they would shrink twice as far as those of the fit.
 _RESAMPLED = 0.5
-_ROUNDING = 1e-11  # of the information; it keeps collinear columns positive definite
 
 
 def _sums(codes: Rows, values: Floats, size: int = 0) -> Floats:
@@ -98,18 +98,22 @@ class NormalEquations:
     ``codes`` are the rows' levels in each large category, the largest first.
     """
 
-    columns: Floats
+    gram: Gram
     codes: list[Rows]
     start: Solution
     score: Floats
-    information: Floats
+
+    @property
+    def columns(self) -> Floats:
+        return self.gram.columns
+
+    @property
+    def information(self) -> Floats:
+        return self.gram.information
 
     @cached_property
-    def gram(self) -> Floats:
-        weighted = self.columns * np.sqrt(self.information)[:, None]
-        gram = weighted.T @ weighted
-        gram[np.diag_indices_from(gram)] *= 1 + _ROUNDING
-        return gram
+    def gradient(self) -> Floats:
+        return self.score @ self.columns
 
     @cached_property
     def by_level(self) -> list[Floats]:
@@ -160,9 +164,8 @@ class Posterior:
         pairs = zip(equations.by_level, variances, strict=False)
         self.level_variances = [1 / (own + 1 / prior) for own, prior in pairs]
         self.effects, self.yielding = list[Floats](), list[Floats]()
-        gram, deviations = equations.gram, np.sqrt(variances[penalties.terms])
-        gradient = equations.score @ equations.columns
-        gradient = gradient - start.coefficients / deviations**2
+        gram, deviations = equations.gram.matrix, np.sqrt(variances[penalties.terms])
+        gradient = equations.gradient - start.coefficients / deviations**2
         if equations.codes:
             gram, gradient = self._eliminate(gram, gradient)
         scaled = gram * deviations
@@ -233,6 +236,12 @@ class Posterior:
         shared = np.sum((self.yielding[i] @ self.root) ** 2)
         return max(float(alone - shared / self.penalties.variances[i]), 0.0)
 
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of all terms: the sum of the leverages."""
+        of_levels = sum(map(self.edf_of_levels, range(len(self.effects))))
+        return len(self.mode) - float(np.sum(self.inverse_factor**2)) + of_levels
+
     def updated_penalties(self) -> Penalties:
         """Return the penalties after one Fellner-Schall step."""
         terms, variances = self.penalties.terms, self.penalties.variances
@@ -253,6 +262,8 @@ class Posterior:
         of_levels = [equations.information * own[codes] for own, codes in pairs]
         for yielding, codes in zip(self.yielding, equations.codes, strict=True):
             columns = columns - yielding[codes]
-        variance = row_squares(columns @ self.root)
+        variance = row_squares(
+            linalg.blas.dtrmm(1.0, self.root, columns.T, trans_a=1).T
+        )
         kept = 1 - equations.information * variance - sum(of_levels[:1])
         return 1 - kept * np.prod([1 - own for own in of_levels[1:]], axis=0)

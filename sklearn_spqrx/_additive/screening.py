@@ -47,8 +47,13 @@ def screen_curves(
     """Return the terms of one input that have the most evidence."""
     factors, per_row = [], information.mean()
     for smooth in smooths:
-        columns = smooth.columns(covariates.inputs)
-        sums = score @ columns, information @ columns**2
+        (basis,) = smooth.bases
+        design, mix = (
+            basis.design(covariates.inputs[:, basis.input]),
+            basis.coefficients,
+        )
+        gram = design.T @ (design * information[:, None])
+        sums = score @ design @ mix, np.sum(mix * (gram @ mix), axis=0)
         factors.append(_log_bayes_factor(*sums, per_row))
     return _strongest(smooths, known, factors, most)
 
@@ -67,15 +72,16 @@ def screen_surfaces(
     parts = [margin(covariates.inputs) for margin in margins]
     ends = np.cumsum([part.shape[1] for part in parts])
     spans = [slice(end - x.shape[1], end) for end, x in zip(ends, parts, strict=True)]
-    columns = np.hstack(parts)
-    scores = (columns.T * score) @ columns
-    squares = columns**2 * np.sqrt(information)[:, None]
-    informations, per_row = squares.T @ squares, information.mean()
+    # In units of the noise, single precision is enough for a ranking.
+    columns, per_row = np.hstack(parts, dtype=np.float32), information.mean()
+    scores = (columns.T * np.float32(score / np.sqrt(per_row))) @ columns
+    squares = columns**2 * np.sqrt(information / per_row, dtype=np.float32)[:, None]
+    informations = squares.T @ squares
     smooths, factors = [], []
     for i, j in combinations(range(len(margins)), 2):
         pair, block = (margins[i], margins[j]), (spans[i], spans[j])
         if np.ptp(covariates.owners[[own.input for own in pair]]):
             smooths.append(Smooth("surface", pair))
             sums = scores[block], informations[block]
-            factors.append(_log_bayes_factor(*sums, per_row))
+            factors.append(_log_bayes_factor(*sums, 1.0))
     return _strongest(smooths, known, factors, most)

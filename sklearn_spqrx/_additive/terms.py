@@ -12,9 +12,10 @@ from .._model.additive import LevelEffects, Predictor, Spline, Surface
 from ..distributions._numerics import Floats, Rows
 from .regression import Penalties, Solution, row_squares
 
-# Categories get columns of the model matrix, from the smallest up, while these last.
-# The others are solved level by level. That changes the cost, and not the model.
-_MOST_LEVEL_COLUMNS = 100
+# Categories of up to so many levels get columns of the model matrix, from the smallest
+# up, while these last. The others are solved level by level. That changes the cost, and
+# not the model.
+_MOST_LEVELS, _MOST_LEVEL_COLUMNS = 100, 400
 
 
 class Category(NamedTuple):
@@ -101,6 +102,7 @@ class ModelMatrix:
         sizes = np.array([len(own.present) for own in self.levels], int)
         order = np.argsort(sizes, kind="stable")
         is_small = np.cumsum(sizes[order]) <= _MOST_LEVEL_COLUMNS * has_columns
+        is_small &= sizes[order] <= _MOST_LEVELS
         self.small, self.large = order[is_small], order[~is_small][::-1]
 
         x = covariates.inputs[:, lines].astype(float)

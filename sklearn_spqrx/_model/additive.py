@@ -34,10 +34,18 @@ class Spline:
     def _function(self) -> BSpline:
         return BSpline(self.padded_knots, np.array(self.coefficients), self.degree)
 
+    def _inside(self, x: NDArray[Any]) -> Floats:
+        return np.minimum(np.maximum(x, self.knots[0], dtype=float), self.knots[-1])
+
     def at(self, x: NDArray[Any]) -> Floats:
         """Return the functions at values of the input."""
-        inside = np.minimum(np.maximum(x, self.knots[0], dtype=float), self.knots[-1])
-        return self._function(inside)
+        return self._function(self._inside(x))
+
+    def design(self, x: NDArray[Any]) -> Any:
+        """Return the B-splines themselves at these values, as a sparse matrix."""
+        return BSpline.design_matrix(
+            self._inside(x), self.padded_knots, self.degree, True
+        )
 
     def __call__(self, inputs: NDArray[Any]) -> Floats:
         return self.at(inputs[:, self.input])

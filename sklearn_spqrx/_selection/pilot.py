@@ -33,9 +33,12 @@ _RANKS = np.linspace(0, 1, 257)
 def fit_ranks(
     data: Dataset, encoded: Encoded, folds: Folds, hidden: Any = ()
 ) -> CrossFitted:
-    """Fit the normal scores of y, with no surfaces."""
+    """Fit the normal scores of y, with no surfaces, and hold out these ``folds``.
+
+    Only the groups of the data's own folds get effects.
+    """
     covariates = covariates_of(
-        encoded.encoding, data.values, encoded.inputs, folds, hidden
+        encoded.encoding, data.values, encoded.inputs, data.folds, hidden
     )
     rows = make_rows(Target.of(normal_scores(data.unit_y)), data.weight)
     return CrossFitted.of(replace(covariates, surfaces=[]), rows, folds)

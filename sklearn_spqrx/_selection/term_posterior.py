@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse, stats
 
 from .._additive.fit import AdditiveFit
+from .._additive.gram import Gram
 from .._additive.regression import Penalties, Posterior, row_squares
 from ..distributions._numerics import Floats, Rows
 
@@ -41,9 +42,10 @@ def _released(fitted: Posterior, terms: Any, further: Floats) -> Posterior:
     variances[terms] = np.maximum(variances[terms], _UNPENALISED)
     if count := further.shape[1]:
         coefficients = np.pad(equations.start.coefficients, (0, count))
+        columns = np.hstack([equations.columns, further])
         equations = replace(
             equations,
-            columns=np.hstack([equations.columns, further]),
+            gram=Gram.of(columns, equations.information),
             start=equations.start._replace(coefficients=coefficients),
         )
         of_columns = np.append(of_columns, [len(variances)] * count)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from sklearn_spqrx._additive import regression
+from sklearn_spqrx._additive.gram import Gram
 from sklearn_spqrx._additive.regression import (
     FREE,
     NormalEquations,
@@ -40,10 +41,10 @@ class Problem:
             effects = [np.zeros(own.max() + 1) for own in self.codes]
             start = Solution(np.zeros(self.columns.shape[1]), effects, None, None)
         score = self.precision * (self.y - start.fitted(self.columns, self.codes))
-        equations = NormalEquations(
-            self.columns, self.codes, start, score, self.precision
+        gram = Gram.of(self.columns, self.precision)
+        return Posterior(
+            NormalEquations(gram, self.codes, start, score), self.penalties
         )
-        return Posterior(equations, self.penalties)
 
     def dense(self):
         """Return X with a column for each level, the terms, and (X'WX + S)^-1."""

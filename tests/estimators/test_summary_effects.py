@@ -12,6 +12,7 @@ from sklearn.linear_model import GammaRegressor
 
 from sklearn_spqrx import SPQRRegressor, SPQRxRegressor
 from sklearn_spqrx._additive.fit import fit_additive
+from sklearn_spqrx._additive.gram import Gram
 from sklearn_spqrx._additive.regression import (
     NormalEquations,
     Penalties,
@@ -179,7 +180,7 @@ def test_several_large_categories_give_the_covariance_of_a_dense_inverse():
     variances = np.array([0.5, 1, 2, 3, 4])
     start = Solution(np.zeros(2), [np.zeros(k) for k in sizes], variances, weight)
     posterior = Posterior(
-        NormalEquations(columns, codes, start, np.zeros(n), weight),
+        NormalEquations(Gram.of(columns, weight), codes, start, np.zeros(n)),
         Penalties(np.array([3, 4]), np.array(["level"] * 5), variances),
     )
     dense = np.hstack([np.eye(own.max() + 1)[own] for own in codes] + [columns])
