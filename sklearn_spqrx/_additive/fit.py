@@ -188,10 +188,11 @@ class AdditiveFit:
                 self._studentise(posterior, scale_varies and step == 0)
             # Residuals that fall as the fit interpolates show no sharper signal.
             fall = -self._fit_scale_intercept() if scale else 0.0
-            if fall > _STILL_SHARPENING and np.mean(self.kept) > 1 / 2:
-                # A scale that only swings back and forth shows none either.
-                if (log_scale := scale[0].fitted.mean()) < narrowest - fall / 2:
-                    narrowest, changes = log_scale, []
+            # Nor does a scale that only swings back and forth.
+            log_scale = scale[0].fitted.mean() if scale else 0.0
+            if log_scale < narrowest - _TOLERANCE:
+                narrowest, changes = log_scale, []
+                if fall > _STILL_SHARPENING and np.mean(self.kept) > 1 / 2:
                     first.widen()
                     continue
             change = max(change, abs(fall))

@@ -164,9 +164,12 @@ def fit_bulk(
         return trainer.stacked([trainer.path.train(Step(emphasis=emphasis))])
 
     best, *plain = run([partial(begin, own) for own in trainers])
+    gain = best.gain
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
+        # Most of its own gain is the location and scale, which are known already.
+        gain = min(gain + best.held_out().mean - plain[0].held_out().mean, plain[0].gain)
         best = plain[0]
-    if location_scale and best.gain < _STRONG_GAIN:
+    if location_scale and gain < _STRONG_GAIN:
         return best
     trainer = Trainer.of(best.residuals, plan)
     return trainer.stacked(trainer.path.follow(best.stack.candidates[0]))

@@ -19,6 +19,8 @@ from .plan import Plan
 # A fall in the mean held-out loss that is worth a further run. Networks that gained
 # less have also learnt nothing about which columns matter.
 LEAST_GAIN = 0.005
+# The widest networks cost four times as much, so the step before must gain that too.
+_GAIN_FOR_WIDEST = 4 * LEAST_GAIN
 # Networks use a column whose weights have this share of the largest column's norm.
 _USED = 0.2
 _MAX_ROWS = 50_000  # on which networks are weighed
@@ -69,7 +71,7 @@ class Path:
             found.append(self.train(self._weaker(found[-1])))
             gain = found[-1].trained.gain - best.trained.gain
             best = found[-1] if gain > 0 else best
-            if gain < LEAST_GAIN:
+            if gain < _GAIN_FOR_WIDEST:
                 break
         if LEAST_GAIN < best.trained.gain < self.enough and self.plan.numbers:
             found.append(self.train(replace(best.step, has_pieces=True)))

@@ -18,7 +18,7 @@ from .plan import Plan
 from .standardisation import marginal_losses
 
 # Within the training range, a median is at most so many times the largest y.
-_MOST_GROWTH = 2.0
+_MOST_GROWTH = 1.2
 # The shares of the range of y that a bulk has above all y, and above its median.
 _ROOM = 0.02, 0.25
 # Fewer rows than these cannot show a spread that is wider than all others, so they get

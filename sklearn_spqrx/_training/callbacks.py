@@ -7,6 +7,9 @@ import torch
 from skorch.callbacks import Callback
 
 _MAX_RESTARTS = 8
+# Patience is for plateaus. A loss that has risen by this much shows overfitting, and
+# gets only this share of it, as in Prechelt's (1998) generalisation loss.
+_OVERFITTED, _SHARE_OF_PATIENCE = 0.003, 1 / 3
 
 
 class Restart(Callback):
@@ -61,7 +64,10 @@ class KeepBest(Callback):
         self.waited_ += not epoch["restarted"]
         if loss < self.to_beat_ - net.options.recipe.min_gain:
             self.to_beat_, self.waited_ = loss, 0
-        if self.waited_ >= net.options.patience or self.start_ - loss > self.enough:
+        patience = net.options.patience
+        if net.options.recipe.structured and loss > self.best_ + _OVERFITTED:
+            patience = max(_SHARE_OF_PATIENCE * patience, min(patience, 3))
+        if self.waited_ >= patience or self.start_ - loss > self.enough:
             self.settled_ = net.is_done = True
 
     def on_train_end(self, net: Any, X: Any = None, y: Any = None, **_: Any) -> None:
