@@ -29,7 +29,9 @@ _MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
 _ROUNDS = 2, 1  # of screening, for the location and for the log-scale
 _MAX_MARGINS = 60  # inputs whose pairs are screened, at a cost of their number squared
 _MAX_STEPS = 40
-_STALLED = 5  # steps in a row that are no smaller than an earlier one only go in circles
+_STALLED = (
+    5  # steps in a row that are no smaller than an earlier one only go in circles
+)
 
 _LEAST_EDF = 0.003  # of a column that is still fitted
 _WORTH_DROPPING = 0.3  # the share of idle columns that pays for a copy of the others

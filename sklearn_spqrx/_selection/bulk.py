@@ -167,7 +167,9 @@ def fit_bulk(
     gain = best.gain
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         # Most of its own gain is the location and scale, which are known already.
-        gain = min(gain + best.held_out().mean - plain[0].held_out().mean, plain[0].gain)
+        gain = min(
+            gain + best.held_out().mean - plain[0].held_out().mean, plain[0].gain
+        )
         best = plain[0]
     if location_scale and gain < _STRONG_GAIN:
         return best

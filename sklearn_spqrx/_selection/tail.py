@@ -35,6 +35,9 @@ _FAR = 5  # the GP is matched to the average at the largest of so many records l
 # The misses in the log of a chance that weigh as much as a tilt of 1 in the spline's
 # logits, and as a change of 1 in xi. They keep a match that is out of reach harmless.
 _PER_TILT, _PER_XI = 0.05, 0.3
+# A row's miss counts up to this far from the median miss. A row whose a and b lie in a
+# pile of y has almost no width, and would otherwise tilt all the others.
+_WINSORISED = 1.0
 # Under a log, a row's Pareto index follows the width of its bulk. This share of the
 # rows is too few to show an index above 1, and gets at most 1 or that of the next.
 _CAPPED_ROWS = 0.05
@@ -63,6 +66,17 @@ def _at_level(plan: Plan, p_a: float) -> Tail:
     p_b = float(np.interp(p_a, *levels))
     p_b = round(p_b, 12) if np.ptp(levels[1]) else p_b
     return replace(first, blend=replace(first.blend, p_a=p_a, p_b=p_b))
+
+
+def _root_of_divergence(errors: Floats, mixture: Floats) -> Floats:
+    """Return R such that |R t|^2 / 2 is what tilts t cost a row in log-likelihood.
+
+    All rows share one tilt, but each would need its own if their a and b differ. The
+    ``errors`` of the tilts, shape (n_tilts, n_rows, K), distort the rest of the bulk.
+    """
+    errors = errors - np.sum(errors * mixture, axis=2, keepdims=True)
+    weighted = (errors * np.sqrt(mixture / len(mixture))).reshape(len(errors), -1)
+    return np.asarray(np.linalg.qr(weighted.T, mode="r"))
 
 
 @dataclass(frozen=True)
@@ -127,12 +141,12 @@ class Tails:
         return float(max(*needs, np.quantile(np.hstack(slopes), 1 - _CAPPED_ROWS)))
 
     def _tilts(self, ends: Floats, side: int) -> Floats:
-        """Return each basis function's mass beyond a, and beyond b."""
+        """Return each basis function's mass beyond a and b, shape (2, n_rows, K)."""
         residuals, index = self.held_out.bulk.residuals, self.held_out.typical
         z = ((-ends if side else ends) - residuals.loc[index]) / residuals.scale[index]
-        knots = residuals.family(self.held_out.plan, None).knots
+        knots = residuals.problem.basis.knots
         each = SplineDistribution(knots, np.eye(len(knots) + 1))
-        above = each.sf(z.reshape(-1, 1)).reshape(*z.shape, -1).mean(axis=1)
+        above = each.sf(z.reshape(-1, 1)).reshape(*z.shape, -1)
         return 1 - above if side else above
 
     def matched(self, tail: Tail, slopes: Floats) -> Floats:
@@ -159,11 +173,15 @@ class Tails:
             )
             targets.append((near, np.maximum(beyond - near, 0.02 * width)))
             tilts.append(self._tilts(quantiles(bulks, chances[:2], side), side))
+        common = (ideal := np.vstack(tilts)).mean(axis=1)
+        mixture = outputs.mixture(outputs.decode(raw.copy()))
+        # A miss costs the rows in the tail, and a distortion costs all of them.
+        harm = _root_of_divergence(common[:, None] - ideal, mixture) / chances[0] ** 0.5
         start = np.array([[0, 0, own.xi] for own in self.sides])
 
         def shift(free: Floats) -> Floats:
             found, own = np.zeros(raw.shape[1]), free.reshape(start.shape) + start
-            found[outputs.basis] = own[:, :2].ravel() @ np.vstack(tilts)
+            found[outputs.basis] = own[:, :2].ravel() @ common
             found[outputs.xi] = [
                 raw_from_xi(np.clip(xi, *plan.xi_range), plan.xi_range)
                 for xi in own[:, 2]
@@ -173,11 +191,14 @@ class Tails:
         def misses(free: Floats) -> Floats:
             dist = family.distribution(held_out.parameters(index, raw + shift(free)))
             found = [free * np.tile([_PER_TILT, _PER_TILT, _PER_XI], len(start))]
+            found.append(harm @ free.reshape(start.shape)[:, :2].ravel())
             for side, (target, per_hazard) in enumerate(targets):
                 # About the log of each row's chance above the target, over its own.
                 ahead = np.arcsinh(
                     (quantiles(dist, chances, side) - target) / per_hazard
                 )
+                usual = np.median(ahead, axis=1, keepdims=True)
+                ahead = np.clip(ahead, usual - _WINSORISED, usual + _WINSORISED)
                 # Rates within the data are means over the rows. Far beyond, a mean
                 # would follow the heaviest rows, and leave all others too light.
                 rates = special.logsumexp(ahead[:2], axis=1) - np.log(len(index))
