@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..distributions._numerics import Floats
-from .tables import EXACT_INTEGERS, as_frame
+from .tables import EXACT_INTEGERS, as_frame, frame_labels, is_plain_pandas
 
 TICKS_PER_DAY = 86.4e9  # microseconds
 WIDE_INTEGERS = (nw.Int128, nw.UInt128)  # NumPy has no such dtypes
@@ -171,15 +171,20 @@ def _from_series(series: Any, label: str) -> Column:
     return column
 
 
+def _from_pandas(series: Any, label: str) -> Column:
+    """Read NumPy's own numbers and objects directly, which spares a slow wrapper."""
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biufO":
+        return from_array(series.to_numpy(), label)
+    return _from_series(nw.from_native(series, series_only=True), label)
+
+
 def describe(X: Any, j: int) -> str:
     """Return how errors name a column."""
-    frame = as_frame(X)
-    return _described(j if frame is None else frame.columns[j])
+    return _described((frame_labels(X) or range(X.shape[1]))[j])
 
 
 def describe_all(X: Any) -> list[str]:
-    frame = as_frame(X)
-    return [*map(_described, range(X.shape[1]) if frame is None else frame.columns)]
+    return [*map(_described, frame_labels(X) or range(X.shape[1]))]
 
 
 def _described(name: Any) -> str:
@@ -188,8 +193,14 @@ def _described(name: Any) -> str:
 
 def read_columns(X: Any, positions: Any = None) -> Iterator[Column]:
     """Yield all columns of a table, or those at the given positions."""
-    frame, labels = as_frame(X), describe_all(X)
-    for j in range(X.shape[1]) if positions is None else positions:
+    labels = describe_all(X)
+    positions = range(X.shape[1]) if positions is None else positions
+    if is_plain_pandas(X):
+        columns = [series for _, series in X.items()]
+        yield from (_from_pandas(columns[j], labels[j]) for j in positions)
+        return
+    frame = as_frame(X)
+    for j in positions:
         if frame is not None:
             yield _from_series(frame[:, j], labels[j])
         else:
@@ -212,9 +223,10 @@ def as_level(item: Any) -> Any:
 
 def factorize(values: NDArray[Any]) -> tuple[list[Any], NDArray[np.intp]]:
     """Return the levels, sorted with None last, and the position of each row's."""
-    seen: dict[Any, int] = {}
-    first = [seen.setdefault(item, len(seen)) for item in values.tolist()]
+    items = values.tolist()
+    seen = dict.fromkeys(items)
     found = [as_level(item) for item in seen]
     levels = sorted(set(found), key=lambda x: (x is None, isinstance(x, str), x))
     place = {level: i for i, level in enumerate(levels)}
-    return levels, np.array([place[level] for level in found], dtype=np.intp)[first]
+    codes = {item: place[level] for item, level in zip(seen, found, strict=True)}
+    return levels, np.fromiter(map(codes.__getitem__, items), np.intp, len(items))

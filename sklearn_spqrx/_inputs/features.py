@@ -34,7 +34,7 @@ class Standardised(Feature):
     def __call__(self, values: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = (values - self.centre) * self.slope
-        return np.clip(scaled, self.low, self.high)[:, None]
+        return np.minimum(np.maximum(scaled, self.low), self.high)[:, None]
 
     def within(self, first: float, last: float) -> "Standardised":
         """Return this, levelling off beyond two values."""
@@ -109,9 +109,10 @@ class Indicators(Feature):
     absent: list[int] = field(default_factory=list)
 
     def __call__(self, values: Floats) -> Floats:
-        values = values[:, None]
-        unseen = np.isin(values, [UNSEEN, *self.absent])
-        return np.where(unseen, self.share, values == self.codes)
+        flags = (self.codes[:, None] == values).T.astype(float)
+        unseen = np.isin(values, self.absent) if self.absent else False
+        flags[unseen | (values == UNSEEN)] = self.share
+        return flags
 
 
 @dataclass(frozen=True)

@@ -150,6 +150,8 @@ def _converted(column: Column, kind: str, trust_points: bool, label: str) -> Col
 
 def check_shape(X: Any, min_rows: int = 1) -> None:
     """Refuse all but a table with some rows and columns, in scikit-learn's words."""
+    if len(X.shape) == 2 and X.shape[0] >= min_rows and X.shape[1]:
+        return
     shaped = np.broadcast_to(0.0, X.shape)
     try:
         check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)

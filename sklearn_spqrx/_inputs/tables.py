@@ -19,6 +19,15 @@ ROWS_PER_CHUNK = 8192
 EXACT_INTEGERS = 2**53  # floats hold every integer below this
 
 
+def is_plain_pandas(X: Any) -> bool:
+    """Tell whether X is a pandas frame with distinct labels.
+
+    Such a frame is read without narwhals, whose views cost more than a row's quantiles.
+    """
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and type(X) is pandas.DataFrame and X.columns.is_unique
+
+
 def as_frame(X: Any) -> Any:
     """Return a narwhals view of a pandas, polars or pyarrow frame; else None."""
     if isinstance(X, np.ndarray):
@@ -109,7 +118,7 @@ def _with_gaps(X: Any) -> NDArray[Any]:
 
 def as_table(X: Any) -> Any:
     """Return X in a form that has a shape and can be sliced by row."""
-    if as_frame(X := _from_records(X)) is not None:
+    if is_plain_pandas(X) or as_frame(X := _from_records(X)) is not None:
         return _plain_text(X)
     if sparse.issparse(X):
         return X.tocsr()
@@ -125,6 +134,8 @@ def as_table(X: Any) -> Any:
 
 def take_rows(X: Any, rows: slice | NDArray[np.intp]) -> Any:
     """Select rows of a table by position."""
+    if is_plain_pandas(X):
+        return X.iloc[rows]
     frame = as_frame(X)
     return X[rows] if frame is None else frame[rows, :].to_native()
 
@@ -138,7 +149,7 @@ def chunks(X: Any, size: int = ROWS_PER_CHUNK) -> Iterator[tuple[slice, Any]]:
 
 def frame_labels(X: Any) -> list[Any] | None:
     """Return a frame's labels, with NumPy strings as plain ones; else None."""
-    if (frame := as_frame(X)) is None:
+    if (frame := X if is_plain_pandas(X) else as_frame(X)) is None:
         return None
     return [str(name) if isinstance(name, str) else name for name in frame.columns]
 
