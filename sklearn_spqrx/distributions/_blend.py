@@ -11,7 +11,15 @@ from ._base import Distribution, batch_of
 from ._expectations import Integrand
 from ._formulas import blend, gp_excess
 from ._frozen import FrozenBulk
-from ._numerics import Floats, Mask, Rows, gauss_legendre, piecewise, solve_increasing
+from ._numerics import (
+    Floats,
+    Mask,
+    Rows,
+    clip,
+    gauss_legendre,
+    piecewise,
+    solve_increasing,
+)
 from ._pareto import GeneralizedPareto
 from ._ramp import Blend
 from ._spline import SplineDistribution
@@ -81,12 +89,17 @@ class BlendedGP(Distribution):
         return self._per_row(self._excess._sigma * (1 - self.p_a) ** self._xi)
 
     @cached_property
-    def _a(self) -> Floats:
-        return np.atleast_1d(self._bulk.ppf(self.p_a))
+    def _ends(self) -> tuple[Floats, Floats]:
+        a, b = self._bulk.ppf([[self.p_a], [self.p_b]])
+        return a, np.maximum(b, np.nextafter(a, np.inf))
 
-    @cached_property
+    @property
+    def _a(self) -> Floats:
+        return self._ends[0]
+
+    @property
     def _b(self) -> Floats:
-        return np.maximum(self._bulk.ppf(self.p_b), np.nextafter(self._a, np.inf))
+        return self._ends[1]
 
     @cached_property
     def _excess(self) -> GeneralizedPareto:
@@ -107,7 +120,7 @@ class BlendedGP(Distribution):
         """Return F, f, G, g, p and dp/dy for y in [a, b]."""
         a = self._a[rows]
         width = self._b[rows] - a
-        t = np.clip((y - a) / width, 0.0, 1.0)
+        t = clip((y - a) / width, 0.0, 1.0)
         tail = np.exp(self._tail_logsf(y, rows))
         g = tail / (self._excess._sigma[rows] + self._xi[rows] * (y - a))
         F, f = self._bulk._cdf_and_pdf(y, rows)
@@ -215,8 +228,8 @@ class BlendedGP(Distribution):
         a, b = self._a[rows], self._b[rows]
         # H lies between F and G, so its quantile lies between theirs.
         bulk, tail = self._bulk._ppf(p, rows), self._tail_isf(1 - p, rows)
-        ramp = self._blend.ramp(np.clip((bulk - a) / (b - a), 0.0, 1.0))
-        start = np.clip(bulk + ramp * (tail - bulk), a, b)
+        ramp = self._blend.ramp(clip((bulk - a) / (b - a), 0.0, 1.0))
+        start = clip(bulk + ramp * (tail - bulk), a, b)
         return solve_increasing(
             lambda y, which: self._blended(y, rows[which]), p, start, a, b
         )
@@ -248,24 +261,22 @@ class BlendedGP(Distribution):
 
         The mean is an integral of H, which is smoother than h and needs fewer nodes.
         """
-        edges = np.clip(
-            self._blend_edges(rows, thinning=3), low[:, None], high[:, None]
-        )
+        edges = clip(self._blend_edges(rows, thinning=3), low[:, None], high[:, None])
         y, weights = gauss_legendre(edges, _ORDER)
         H, used = np.zeros(y.shape), weights > 0
         H[used] = self._blended(y[used], np.repeat(rows, used.sum(axis=1)))[0]
         first, last = (self._blended(end, rows)[0] for end in (low, high))
         above = (weights * (last[:, None] - H)).sum(axis=1)
-        return last - first, np.clip(low + above / (last - first), low, high)
+        return last - first, clip(low + above / (last - first), low, high)
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         a, b = self._a[rows], self._b[rows]
         bulk = self._bulk._expect(of, np.minimum(low, a), np.minimum(high, a), rows)
-        first, last = np.clip([low, high], a, b)
+        first, last = clip([low, high], a, b)
         if of.is_linear:
             between = of.at_mean(*self._mass_and_mean(first, last, rows))
         else:
-            edges = np.clip(self._blend_edges(rows), first[:, None], last[:, None])
+            edges = clip(self._blend_edges(rows), first[:, None], last[:, None])
             between = self._integrate(of, edges, rows)
         tail = self._excess._expect(of, np.maximum(low, b), high, rows)
         return bulk + between + (1 - self.p_a) * tail

@@ -5,13 +5,20 @@ They serve NumPy arrays and torch tensors alike: ``xp`` is either module.
 
 from typing import Any
 
+import numpy as np
+
 # Below this size the closed forms lose digits in their gradients, while four terms
 # of the series are exact to rounding.
 _SERIES_BELOW = 1e-4
+# NumPy needs no gradients, so only 0 itself is replaced. Both ratios are 1 here.
+_TINY = 1e-300
 
 
 def expm1_ratio(x: Any, xp: Any) -> Any:
     """Return expm1(x) / x, smooth through 0."""
+    if xp is np:
+        x = np.where(x == 0, _TINY, x)
+        return np.expm1(x) / x
     small = abs(x) < _SERIES_BELOW
     near, far = xp.where(small, x, 0.0), xp.where(small, 1.0, x)
     series = 1 + near * (1 / 2 + near * (1 / 6 + near / 24))
@@ -20,6 +27,9 @@ def expm1_ratio(x: Any, xp: Any) -> Any:
 
 def log1p_ratio(x: Any, xp: Any) -> Any:
     """Return log1p(x) / x, smooth through 0."""
+    if xp is np:
+        x = np.where(x == 0, _TINY, x)
+        return np.log1p(x) / x
     small = abs(x) < _SERIES_BELOW
     near, far = xp.where(small, x, 0.0), xp.where(small, 1.0, x)
     series = 1 - near * (1 / 2 - near * (1 / 3 - near / 4))
@@ -36,13 +46,18 @@ def gp_hazard(excess: Any, xi: Any, xp: Any) -> Any:
     return excess * log1p_ratio(xi * excess, xp)
 
 
+def blended_cdf(F: Any, G: Any, p: Any, xp: Any) -> tuple[Any, Any]:
+    """Return H = F^(1 - p) G^p, and log(G / F)."""
+    gap = xp.log(G / F)
+    return F * xp.exp(p * gap), gap
+
+
 def blend(F: Any, f: Any, G: Any, g: Any, p: Any, dp: Any, xp: Any) -> tuple[Any, Any]:
     """Return H = F^(1 - p) G^p and its derivative h.
 
     F, f belong to the bulk, G, g to the GP, and dp is the derivative of the ramp p.
     """
-    gap = xp.log(G / F)
-    H = F * xp.exp(p * gap)
+    H, gap = blended_cdf(F, G, p, xp)
     return H, H * (dp * gap + p * g / G + (1 - p) * f / F)
 
 

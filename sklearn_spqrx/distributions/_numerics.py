@@ -60,6 +60,21 @@ def solve_increasing(
     return root
 
 
+def clip(x: Any, low: Any, high: Any) -> Floats:
+    """Do `numpy.clip`, which is several times slower for few values or many bounds."""
+    return np.minimum(np.maximum(x, low), high)
+
+
+def count_reached(knots: Floats, x: Floats) -> Rows:
+    """Count the knots at or below each x; their first axis lists them.
+
+    Among a few dozen knots that is five times as fast as a binary search, whose
+    branches the processor cannot foresee.
+    """
+    reached = (knots <= x).view(np.uint8)
+    return reached.sum(axis=0, dtype=np.min_scalar_type(len(knots))).astype(np.intp)
+
+
 def gauss_legendre(edges: Floats, order: int = 10) -> tuple[Floats, Floats]:
     """Return nodes and weights, both (r, m), for the panels between sorted edges."""
     (points, weights), half = _rule(order), 0.5 * np.diff(edges)[:, :, None]

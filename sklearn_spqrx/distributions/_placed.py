@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import batch_of
-from ._numerics import Floats, Rows
+from ._numerics import Floats, Rows, clip
 from ._spline import SplineDistribution
 
 
@@ -44,12 +44,12 @@ class PlacedSpline(SplineDistribution):
     def _kept(self) -> tuple[Floats, Floats]:
         """The probability of Z below the bounds, and between them."""
         rows = np.arange(len(self._loc))
-        low, high = ((end - self._loc) / self._stretch for end in self.bounds)
-        below = super()._cdf_and_pdf(low, rows)[0]
-        return below, super()._cdf_and_pdf(high, rows)[0] - below
+        ends = (np.array([self._low, self._high]) - self._loc) / self._stretch
+        below, up_to = super()._cdf_and_pdf(ends, rows)[0]
+        return below, up_to - below
 
     def _outward(self, z: Floats, rows: Rows) -> Floats:
-        return np.clip(
+        return clip(
             self._loc[rows] + self._stretch[rows] * z, self._low[rows], self._high[rows]
         )
 
@@ -58,7 +58,7 @@ class PlacedSpline(SplineDistribution):
         cdf, pdf = super()._cdf_and_pdf((y - self._loc[rows]) / stretch, rows)
         inside = (y >= self._low[rows]) & (y <= self._high[rows])
         return (
-            np.clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
+            clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
             np.where(inside, pdf / (kept[rows] * stretch), 0.0),
         )
 
@@ -73,7 +73,7 @@ class PlacedSpline(SplineDistribution):
     def _mass_and_mean(
         self, low: Floats, high: Floats, rows: Rows
     ) -> tuple[Floats, Floats]:
-        ends = np.clip([low, high], self._low[rows], self._high[rows])
+        ends = clip([low, high], self._low[rows], self._high[rows])
         low, high = (ends - self._loc[rows]) / self._stretch[rows]
         mass, mean = super()._mass_and_mean(low, high, rows)
         return mass / self._kept[1][rows], self._outward(mean, rows)

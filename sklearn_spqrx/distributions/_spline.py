@@ -12,12 +12,23 @@ from numpy.typing import ArrayLike
 from ._base import Distribution
 from ._expectations import Integrand
 from ._formulas import bezier_density, bezier_mass
-from ._numerics import Floats, Rows, gauss_legendre, solve_increasing
+from ._numerics import (
+    Floats,
+    Rows,
+    clip,
+    count_reached,
+    gauss_legendre,
+    solve_increasing,
+)
+
+# The start is typically within 0.01 of the root, and each step doubles its digits.
+_NEWTON_STEPS = 4
+_MOST_COUNTED = 200  # among more knots than this, a binary search is faster
 
 
 def basis_widths(knots: Floats) -> Floats:
     """Return the length of the support of each of the K basis functions."""
-    padded = np.pad(knots, 2, mode="edge")
+    padded = np.concatenate([knots[:1], knots[:1], knots, knots[-1:], knots[-1:]])
     return padded[3:] - padded[:-3]
 
 
@@ -37,12 +48,56 @@ def interval_table(knots: Floats) -> Floats:
     table[:, 1, 2] = 1.0
     table[:, 1, 3] = after / (after + width)
     table[:, 2, 3] = width / (after + width)
-    spans = np.lib.stride_tricks.sliding_window_view(basis_widths(knots), 3)
+    spans = basis_widths(knots)[np.arange(len(width))[:, None] + np.arange(3)]
     table *= (3 * width[:, None] / spans)[:, :, None]
     mass = table.sum(axis=2) / 3
     table[1:, 1, 0] = mass[:-1, 2]
     table[1:, 0, 0] = table[:-1, 1, 0] + mass[:-1, 1]
     return table
+
+
+def _invert_mass(d0: Floats, d1: Floats, d2: Floats, mass: Floats) -> Floats:
+    """Return the t at which `bezier_mass` reaches ``mass``, or else 1.
+
+    Plain Newton steps settle nearly every root, and a bracketed search the others.
+    """
+    total = (d0 + d1 + d2) / 3
+    mass = np.minimum(mass, total)
+    # The root for a density that is linear, with the same mass and tilt.
+    share = np.fmin(mass / total, 1.0)
+    tilt = clip((d2 - d0) / (2 * total), -1, 1)
+    t = start = 2 * share / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * share))
+    # In powers of t, the mass is d0 t + square t^2 + cube t^3.
+    square, cube = d1 - d0, (d0 - 2 * d1 + d2) / 3
+    for _ in range(_NEWTON_STEPS):
+        highest = cube * t
+        inner = square + highest
+        residual = (inner * t + d0) * t - mass
+        step = residual / ((2 * inner + highest) * t + d0)
+        t = t - step
+    # After so short a step, the next one would be below rounding.
+    is_settled = (np.abs(step) < 1e-9 * np.minimum(t, 1 - t)) & (t > 0)
+    if (rest := np.flatnonzero(~is_settled)).size:
+        start = np.where(start[rest] < 1, start[rest], share[rest])
+        t[rest] = _search_mass(d0[rest], d1[rest], d2[rest], mass[rest], start)
+    return t
+
+
+def _search_mass(
+    d0: Floats, d1: Floats, d2: Floats, mass: Floats, start: Floats
+) -> Floats:
+    """Do `_invert_mass` within a bracket, also where the density vanishes."""
+    # Near 0 the mass is d0 t + d1 t^2 + d2 t^3 / 3, and one term dominates.
+    near = np.fmin(
+        np.fmin(mass / d0, np.sqrt(mass / d1)), np.fmin(np.cbrt(3 * mass / d2), 1.0)
+    )
+    start = np.where(3 * mass / (d0 + d1 + d2) < 1e-3, near, start)
+
+    def cubic(t: Floats, which: Rows) -> tuple[Floats, Floats]:
+        d = d0[which], d1[which], d2[which]
+        return bezier_mass(*d, t), bezier_density(*d, t)
+
+    return solve_increasing(cubic, mass, start, np.zeros(len(mass)), np.ones(len(mass)))
 
 
 class SplineDistribution(Distribution):
@@ -115,9 +170,16 @@ class SplineDistribution(Distribution):
             w1 * table[1, 3][j] + w2 * table[2, 3][j],
         )
 
+    def _interval(self, y: Floats) -> Rows:
+        """Return the knot interval of each y."""
+        inner = self.knots[1:-1]
+        if len(inner) > _MOST_COUNTED:
+            return np.searchsorted(inner, y, side="right")
+        return count_reached(inner.reshape(-1, *[1] * y.ndim), y)
+
     def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
-        inside = np.clip(y, self.knots[0], self.knots[-1])
-        j = np.searchsorted(self.knots[1:-1], inside, side="right")
+        inside = clip(y, self.knots[0], self.knots[-1])
+        j = self._interval(inside)
         width = self._width[j]
         t = (inside - self.knots[j]) / width
         d = self._coefficients(j, rows)
@@ -150,26 +212,7 @@ class SplineDistribution(Distribution):
             left -= half
         j = at - first
 
-        d0, d1, d2 = self._coefficients(j, rows)
-        total = (d0 + d1 + d2) / 3
-        mass = np.minimum(p - knot_cdf[at], total)
-        # The root for a density that is linear, with the same mass and tilt.
-        share = np.fmin(mass / total, 1.0)
-        tilt = np.clip((d2 - d0) / (2 * total), -1, 1)
-        start = 2 * share / (1 - tilt + np.sqrt((1 - tilt) ** 2 + 4 * tilt * share))
-        start = np.where(start < 1, start, share)
-        # Near 0 the mass is d0 t + d1 t^2 + d2 t^3 / 3, and one term dominates.
-        near = np.flatnonzero(share < 1e-3)
-        start[near] = np.fmin(
-            np.fmin(mass[near] / d0[near], np.sqrt(mass[near] / d1[near])),
-            np.fmin(np.cbrt(3 * mass[near] / d2[near]), 1.0),
-        )
-
-        def cubic(t: Floats, which: Rows) -> tuple[Floats, Floats]:
-            d = d0[which], d1[which], d2[which]
-            return bezier_mass(*d, t), bezier_density(*d, t)
-
-        t = solve_increasing(cubic, mass, start, np.zeros(len(p)), np.ones(len(p)))
+        t = _invert_mass(*self._coefficients(j, rows), p - knot_cdf[at])
         y = np.minimum(self.knots[j] + t * self._width[j], self.knots[j + 1])
         return np.where(p == 0, self.knots[0], np.where(p == 1, self.knots[-1], y))
 
@@ -184,7 +227,7 @@ class SplineDistribution(Distribution):
         rise = np.diff(self._weights[rows] / basis_widths(self.knots), axis=1)
         line, j = np.nonzero((rise[:, :-1] <= 0) & (rise[:, 1:] > 0))
         d0, d1, d2 = self._coefficients(j, rows[line])
-        t = np.clip(np.nan_to_num((d0 - d1) / (d0 - 2 * d1 + d2)), 0, 1)
+        t = np.minimum(np.fmax((d0 - d1) / (d0 - 2 * d1 + d2), 0), 1)
         troughs = np.full((len(rows), len(self._width)), np.nan)
         troughs[line, j] = self.knots[j] + t * self._width[j]
         return troughs
