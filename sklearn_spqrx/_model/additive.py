@@ -1,5 +1,6 @@
 """A fitted additive predictor: lines, curves, surfaces and the effects of levels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from ..distributions._numerics import Floats, Rows
+from .polynomials import PiecewisePolynomials
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Spline:
     def __call__(self, inputs: NDArray[Any]) -> Floats:
         return self.at(inputs[:, self.input])
 
+    def taylor_coefficients(self) -> Floats:
+        """Return, by power and then by interval, the series at each left knot."""
+        left, powers = self.knots[:-1], range(self.degree + 1)
+        return np.array([self._function(left, k) / math.factorial(k) for k in powers])
+
 
 @dataclass(frozen=True)
 class Surface:
@@ -54,6 +61,11 @@ class Surface:
     def __call__(self, inputs: NDArray[Any]) -> Floats:
         along_second = self.first(inputs) @ self.coefficients
         return np.einsum("ij,ij->i", along_second, self.second(inputs))
+
+    def taylor_coefficients(self) -> Floats:
+        """Return the series in each cell, by both powers and then both intervals."""
+        first = self.first.taylor_coefficients() @ self.coefficients
+        return first[:, None] @ self.second.taylor_coefficients().swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -84,13 +96,21 @@ class Predictor:
     surfaces: list[Surface]
     levels: list[LevelEffects]
 
+    @cached_property
+    def _polynomials(self) -> list[PiecewisePolynomials]:
+        """The curves and the surfaces, in a form that evaluates each kind at once."""
+        curves = [([own], own.taylor_coefficients()) for own in self.curves]
+        surfaces = [
+            ([own.first, own.second], own.taylor_coefficients())
+            for own in self.surfaces
+        ]
+        return [PiecewisePolynomials(terms) for terms in (curves, surfaces) if terms]
+
     def of_smooths(self, inputs: NDArray[Any]) -> Floats:
         """Return the sum of the curves and surfaces."""
         total = np.zeros(len(inputs))
-        for curve in self.curves:
-            total += curve(inputs)
-        for surface in self.surfaces:
-            total += surface(inputs)
+        for polynomials in self._polynomials:
+            total += polynomials(inputs)
         return total
 
     def of_numbers(self, inputs: NDArray[Any]) -> Floats:

@@ -28,7 +28,8 @@ class Window:
         return cls(inputs.min(axis=0).astype(float), inputs.max(axis=0).astype(float))
 
     def clip(self, inputs: Floats) -> Floats:
-        return np.clip(inputs, self.low, self.high)
+        raised = np.maximum(inputs, self.low)
+        return np.minimum(raised, self.high, out=raised)
 
 
 @dataclass(frozen=True)

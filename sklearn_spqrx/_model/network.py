@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 
 from ..distributions._numerics import Floats
 
-_VALUES_PER_PASS = 2**15  # in the widest layer: it stays in the processor's cache
+_VALUES_PER_PASS = 2**16  # in the widest layer: it stays in the processor's cache
 
 
 def sigmoid(x: Any, xp: Any = np) -> Any:
@@ -19,20 +20,22 @@ def sigmoid(x: Any, xp: Any = np) -> Any:
 
 
 def _silu(x: Floats) -> Floats:
+    below = np.negative(x)
     with np.errstate(over="ignore"):
-        below = np.exp(-x)
+        np.exp(below, out=below)
     below += 1
-    return np.divide(x, below, out=below)
+    return np.divide(x, below, out=x)
 
 
+# Each may overwrite its argument.
 ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "elu": lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0)),
     "gelu": lambda x: x * special.ndtr(x),
-    "relu": lambda x: np.maximum(x, 0),
+    "relu": lambda x: np.maximum(x, 0, out=x),
     "sigmoid": sigmoid,
     "silu": _silu,
     "softplus": lambda x: np.where(x > 20, x, np.logaddexp(x, 0)),  # as torch has it
-    "tanh": np.tanh,
+    "tanh": lambda x: np.tanh(x, out=x),
 }
 
 
@@ -74,13 +77,41 @@ class Branch:
         """The input behind each row of the first layer."""
         return np.append(self.inputs, self.pieces.inputs).astype(np.intp)
 
-    def read(self, inputs: NDArray[Any]) -> NDArray[Any]:
-        """Return what the first layer reads of (n, d) inputs, input by input."""
-        whole = len(self.inputs) == inputs.shape[1]
-        values = inputs.T if whole else inputs.T[self.inputs]
+    @cached_property
+    def _matrices(self) -> list[Floats]:
+        """Each layer as (E, k, m + 1) weights, of which the last column is the bias."""
+        pairs = zip(self.layers[::2], self.layers[1::2], strict=True)
+        joined = (np.concatenate(pair, axis=1).transpose(0, 2, 1) for pair in pairs)
+        return [np.ascontiguousarray(own, dtype=float) for own in joined]
+
+    def _read(self, inputs: NDArray[Any]) -> Floats:
+        """Return what the first layer reads of (n, d) inputs, and then a row of 1."""
+        n_plain = len(self.inputs)
+        values = np.empty((n_plain + len(self.pieces.inputs) + 1, len(inputs)))
+        whole = n_plain == inputs.shape[1]
+        values[:n_plain] = inputs.T if whole else inputs.T[self.inputs]
         if len(self.pieces.inputs):
-            return np.vstack([values, self.pieces(inputs.T)], dtype=float)
+            values[n_plain:-1] = self.pieces(inputs.T)
+        values[-1] = 1.0
         return values
+
+    def run(
+        self, members: slice, inputs: NDArray[Any], activation: str, out: Floats
+    ) -> None:
+        """Write some members' outputs into an (n_outputs, n_members, n) array.
+
+        With the units on the first axis, a layer of all members is one block of memory
+        for the activation, and the ones that carry the next bias follow that block.
+        """
+        *hidden, last = (matrix[members] for matrix in self._matrices)
+        values = self._read(inputs)
+        for matrix in hidden:
+            layer = np.empty((matrix.shape[1] + 1, *out.shape[1:]))
+            units, layer[-1] = layer[:-1], 1.0
+            np.matmul(matrix, values, out=units.swapaxes(0, 1))
+            units[...] = ACTIVATIONS[activation](units)
+            values = layer.swapaxes(0, 1)
+        np.matmul(last, values, out=out.swapaxes(0, 1))
 
 
 @dataclass(frozen=True)
@@ -98,7 +129,12 @@ class Networks:
         return len(self.branches[0].layers[0])
 
     @property
+    def n_outputs(self) -> int:
+        return sum(branch.layers[-1].shape[2] for branch in self.branches)
+
+    @cached_property
     def rows_per_pass(self) -> int:
+        """How many rows one network takes at a time."""
         widest = max(layer.shape[2] for b in self.branches for layer in b.layers)
         widest = max(widest, len(self.branches[0].pieces.inputs) // 4)
         return max(_VALUES_PER_PASS // widest, 1)
@@ -111,28 +147,20 @@ class Networks:
         ]
         return replace(self, branches=branches)
 
+    def outputs(self, inputs: NDArray[Any], members: slice = slice(None)) -> Floats:
+        """Return the (n_outputs, n_members, n) outputs of all or some networks."""
+        n_members = len(range(len(self))[members])
+        found = np.empty((self.n_outputs, n_members, len(inputs)))
+        for rows in _passes(len(inputs), self.rows_per_pass // n_members):
+            start = 0
+            for branch in self.branches:
+                own = slice(start, start := start + branch.layers[-1].shape[2])
+                branch.run(members, inputs[rows], self.activation, found[own, :, rows])
+        return _with_slopes(found, self.slopes, inputs)
+
     def run(self, member: int, inputs: NDArray[Any]) -> Floats:
         """Return one network's (n, n_outputs) outputs, stored output by output."""
-        return self._run(member, inputs, [own.read(inputs) for own in self.branches])
-
-    def _run(self, member: int, inputs: NDArray[Any], read: list[Any]) -> Floats:
-        outputs = []
-        for branch, values in zip(self.branches, read, strict=True):
-            for i in range(0, len(branch.layers), 2):
-                if i:
-                    values = ACTIVATIONS[self.activation](values)
-                values = branch.layers[i][member].T.astype(float) @ values
-                values += branch.layers[i + 1][member].T
-            outputs.append(values)
-        found = outputs[0] if len(outputs) == 1 else np.vstack(outputs)
-        if self.slopes is not None:
-            found[-len(self.slopes) :] += self.slopes @ inputs.T
-        return found.T
-
-    def each(self, inputs: NDArray[Any]) -> Iterator[Floats]:
-        """Yield the outputs of each network."""
-        read = [branch.read(inputs) for branch in self.branches]
-        return (self._run(member, inputs, read) for member in range(len(self)))
+        return self.outputs(inputs, slice(member, member + 1))[:, 0].T
 
     def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
         """Return the mean over the networks of a function of their outputs."""
@@ -155,9 +183,8 @@ class Stacked:
         return len(self.constant)
 
     @property
-    def rows_per_pass(self) -> int:
-        own = _VALUES_PER_PASS // self.constant.shape[1] + 1
-        return min([own, *(networks.rows_per_pass for networks in self.networks)])
+    def n_outputs(self) -> int:
+        return self.constant.shape[1]
 
     def member(self, member: int) -> "Stacked":
         """Return one of the members alone."""
@@ -169,31 +196,43 @@ class Stacked:
         own = slopes if slopes.any() else None
         return replace(self, constant=self.constant + shift, slopes=own)
 
+    def outputs(self, inputs: NDArray[Any]) -> Floats:
+        """Return the (n_outputs, E, n) outputs of all members."""
+        total = np.repeat(self.constant.T[:, :, None], len(inputs), axis=2)
+        for weight, networks in zip(self.weights, self.networks, strict=True):
+            own = networks.outputs(inputs)
+            own *= weight
+            total += own
+        return _with_slopes(total, self.slopes, inputs)
+
     def each(self, inputs: NDArray[Any]) -> Iterator[Floats]:
         """Yield the (n, n_outputs) outputs of each member."""
-        parts = (own.each(inputs) for own in self.networks)
-        for constant, *outputs in zip(self.constant, *parts, strict=True):
-            total = np.repeat(constant[:, None], len(inputs), axis=1).T
-            for weight, own in zip(self.weights, outputs, strict=True):
-                own *= weight
-                total += own
-            if self.slopes is not None:
-                total[:, -len(self.slopes) :] += inputs @ self.slopes.T
-            yield total
+        return iter(self.outputs(inputs).transpose(1, 2, 0))
 
     def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
         """Return the mean over the members of a function of their outputs."""
         return _mean(self, inputs, decode)
 
 
+def _passes(n_rows: int, most: int) -> Iterator[slice]:
+    """Split the rows evenly, since a short last pass costs more than its share."""
+    n_passes = -(-n_rows // max(most, 1))
+    for i in range(n_passes):
+        yield slice(i * n_rows // n_passes, (i + 1) * n_rows // n_passes)
+
+
+def _with_slopes(outputs: Floats, slopes: Floats | None, inputs: Floats) -> Floats:
+    if slopes is not None:
+        outputs[-len(slopes) :] += (slopes @ inputs.T)[:, None]
+    return outputs
+
+
 def _mean(
     members: Networks | Stacked, inputs: Floats, decode: Callable[[Floats], Floats]
 ) -> Floats:
-    step, parts = members.rows_per_pass, []
-    for start in range(0, len(inputs), step):
-        decoded = map(decode, members.each(inputs[start : start + step]))
-        total = next(decoded)
-        for own in decoded:
-            total += own
-        parts.append(total / len(members))
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    """Decode the rows of all members as one batch, and average each row's."""
+    shape, parts = (members.n_outputs, len(members)), []
+    for rows in _passes(len(inputs), _VALUES_PER_PASS // (shape[0] * shape[1])):
+        decoded = decode(members.outputs(inputs[rows]).reshape(shape[0], -1).T).T
+        parts.append(decoded.reshape(len(decoded), len(members), -1).sum(axis=1))
+    return (np.concatenate(parts, axis=1) / len(members)).T

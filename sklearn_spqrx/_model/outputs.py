@@ -5,6 +5,7 @@ Functions that take ``xp`` serve NumPy arrays and torch tensors alike.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from .network import sigmoid
 MIXTURE_FLOOR = 1e-9
 
 LEAST_TEMPERED = -0.75
+# The log of a bump's greatest inverse width, at which one basis function has it all.
+_SHARPEST_BUMP = 8.0
 
 XiRange = tuple[float, float]
 
@@ -90,13 +93,17 @@ class Outputs:
     def xi(self) -> slice:
         return slice(self.atoms.stop, self.atoms.stop + self.n_tails)
 
+    @cached_property
+    def _scores_and_ones(self) -> Floats:
+        return np.column_stack([self.scores, np.ones(len(self.scores))])
+
     def logits(self, raw: Any, scores: Any, xp: Any = np) -> Any:
         """Return the basis functions' logits, given our ``scores`` in ``xp``."""
         if not self.structured:
             return raw[..., self.basis]
         bump = raw[..., self.bump]
         distance = scores - bump[..., :1]
-        precision = xp.exp(2 * xp.clip(bump[..., 1:], None, 8.0))
+        precision = xp.exp(2 * xp.clip(bump[..., 1:], None, _SHARPEST_BUMP))
         return raw[..., self.basis] - distance * distance * (0.5 * precision)
 
     def log_odds(self, raw: Any, xp: Any = np) -> Any:
@@ -105,10 +112,18 @@ class Outputs:
 
     def decode(self, raw: Floats) -> Floats:
         """Turn (n, n_outputs) outputs into shares, probabilities and xi, in place."""
-        scores = np.broadcast_to(self.scores, (len(raw), len(self.scores)))
-        raw[:, self.basis] = softmax(self.logits(raw, np.array(scores, order="F")))
-        odds = np.exp(self.log_odds(raw))
-        raw[:, self.atoms] = odds / (1 + odds.sum(axis=1, keepdims=True))
+        logits = raw[:, self.basis]
+        if self.structured:
+            # This is `logits`, without its temporaries. One product of matrices gives
+            # each distance from the bump's centre, times sqrt(precision / 2).
+            centre, log_root = raw[:, self.bump].T
+            root = np.exp(np.minimum(log_root, _SHARPEST_BUMP)) * math.sqrt(0.5)
+            distance = self._scores_and_ones @ np.array([root, -root * centre])
+            logits -= np.square(distance, out=distance).T
+        softmax(logits)
+        if self.n_atoms:
+            odds = np.exp(self.log_odds(raw))
+            raw[:, self.atoms] = odds / (1 + odds.sum(axis=1, keepdims=True))
         raw[:, self.xi] = xi_from_raw(raw[:, self.xi], self.xi_range)
         return raw
 

@@ -30,9 +30,14 @@ class Trend:
 
     def place(self, inputs: Floats, values: NDArray[Any]) -> tuple[Floats, Floats]:
         """Return each row's shift and stretch, which are 0 and 1 within the window."""
+        shift, stretch = np.zeros(len(inputs)), np.ones(len(inputs))
+        outside = (inputs < self.window.low) | (inputs > self.window.high)
+        if len(rows := np.flatnonzero(outside.any(axis=1))):
+            shift[rows], stretch[rows] = self._beyond(inputs[rows], values[rows])
+        return shift, stretch
+
+    def _beyond(self, inputs: Floats, values: NDArray[Any]) -> tuple[Floats, Floats]:
         inside, slopes = self.window.clip(inputs), self.location.slopes
-        if (inside == inputs).all():
-            return np.zeros(len(inputs)), np.ones(len(inputs))
         near = self.reach.clip(inputs) if self.reach else inputs
         far = (inputs - near) @ slopes
         change = (near - inside) @ slopes + np.sign(far) * np.log1p(np.abs(far))
