@@ -233,7 +233,7 @@ class NeuralRegressor(RegressorMixin, SavedEstimator, ABC):
             if not rows.start:
                 shapes = [(n_rows, *output.shape[1:]) for output in outputs]
                 check_size(shapes[0], "The distribution", "Pass X in batches.")
-                whole = [np.empty(shape) for shape in shapes]
+                whole = [np.empty(shape, order="F") for shape in shapes]
             for array, output in zip(whole, outputs, strict=True):
                 array[rows] = output
         return self.model_.distribution(*whole)

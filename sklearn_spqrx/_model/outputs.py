@@ -129,6 +129,6 @@ class Outputs:
 
     def mixture(self, decoded: Floats) -> Floats:
         """Return the spline's weights, with their floor."""
-        mixture = np.add(decoded[:, self.basis], MIXTURE_FLOOR, order="C")
+        mixture = decoded[:, self.basis] + MIXTURE_FLOOR
         mixture /= 1 + len(self.scores) * MIXTURE_FLOOR
         return mixture

@@ -16,7 +16,7 @@ from ._numerics import Floats, Mask, Rows, gauss_legendre
 from ._watching import noted
 
 _CHUNK = 2**14  # values per pass: the temporaries stay in the processor's cache
-_NODES_PER_ROW = 2**5  # shrinks the chunks of methods that integrate
+_NODES_PER_ROW = 2**4  # shrinks the chunks of methods that integrate
 
 
 def check_levels(levels: ArrayLike, name: str = "levels") -> Floats:

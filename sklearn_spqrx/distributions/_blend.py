@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from ._base import Distribution, batch_of
 from ._expectations import Integrand
-from ._formulas import blend, gp_excess
+from ._formulas import blend, blended_cdf, gp_excess
 from ._frozen import FrozenBulk
 from ._numerics import (
     Floats,
     Mask,
     Rows,
     clip,
-    gauss_legendre,
+    panel_rule,
     piecewise,
     solve_increasing,
 )
@@ -133,6 +133,17 @@ class BlendedGP(Distribution):
         mixing = self._mixing(rows)
         return H + mixing * (G - H), np.maximum(h + mixing * (g - h), 0.0)
 
+    def _blended_on_panels(self, y: Floats, rows: Rows) -> Floats:
+        """Return the distribution function alone, for (q, r) points in [a, b].
+
+        No edge of the bulk may split a column, so each is looked up only once.
+        """
+        a = self._a[rows]
+        p = self._blend.ramp(clip((y - a) / (self._b[rows] - a), 0.0, 1.0))
+        G = 1 - np.exp(self._tail_logsf(y, rows))
+        H, _ = blended_cdf(self._bulk._cdf_on_panels(y, rows), G, p, np)
+        return H + self._mixing(rows) * (G - H)
+
     def _density_ratio(self, y: Floats, rows: Rows) -> Floats:
         F, f, G, g, p, dp = self._parts(y, rows)
         return blend(F, f, G, g, p, dp, np)[1] / g
@@ -165,13 +176,16 @@ class BlendedGP(Distribution):
 
     def _mixing(self, rows: Rows) -> Floats:
         """Return the share of G on [a, b], worked out when a row first needs it."""
-        unknown = np.unique(rows[np.isnan(self._known_mixing[rows])])
+        if not (is_unknown := np.isnan(known := self._known_mixing[rows])).any():
+            return known
+        unknown = np.sort(rows[is_unknown])
+        unknown = unknown[np.append(True, unknown[1:] > unknown[:-1])]
         for start in range(0, len(unknown), _ROWS_PER_SCREEN):
             some = unknown[start : start + _ROWS_PER_SCREEN]
             # Without a trough in the bulk, a few points and a wide margin settle it.
             a = self._a[some, None]
             b = self._b[some, None]
-            troughs = self._bulk._troughs(some)
+            troughs = self._bulk._troughs(a[:, 0], some)
             coarse = a + (b - a) * self._blend.landmarks[5:-3:2]
             unsure = self._is_risky(coarse, some, 0.2)
             unsure |= ((troughs > a) & (troughs < b)).any(axis=1)
@@ -261,20 +275,24 @@ class BlendedGP(Distribution):
 
         The mean is an integral of H, which is smoother than h and needs fewer nodes.
         """
+        first, last = (self._blended_on_panels(x[None], rows)[0] for x in (low, high))
         edges = clip(self._blend_edges(rows, thinning=3), low[:, None], high[:, None])
-        y, weights = gauss_legendre(edges, _ORDER)
-        H, used = np.zeros(y.shape), weights > 0
-        H[used] = self._blended(y[used], np.repeat(rows, used.sum(axis=1)))[0]
-        first, last = (self._blended(end, rows)[0] for end in (low, high))
-        above = (weights * (last[:, None] - H)).sum(axis=1)
+        line, panel = np.nonzero(edges[:, 1:] > edges[:, :-1])
+        y, weights = panel_rule(edges[line, panel], edges[line, panel + 1], _ORDER)
+        H = self._blended_on_panels(y, rows[line])
+        above = np.bincount(line, (weights * (last[line] - H)).sum(axis=0), len(rows))
         return last - first, clip(low + above / (last - first), low, high)
 
     def _expect(self, of: Integrand, low: Floats, high: Floats, rows: Rows) -> Floats:
         a, b = self._a[rows], self._b[rows]
         bulk = self._bulk._expect(of, np.minimum(low, a), np.minimum(high, a), rows)
-        first, last = clip([low, high], a, b)
+        first, last = clip(low, a, b), clip(high, a, b)
         if of.is_linear:
-            between = of.at_mean(*self._mass_and_mean(first, last, rows))
+            mass, mean = np.zeros(len(rows)), first.copy()
+            if (met := last > first).any():
+                found = self._mass_and_mean(first[met], last[met], rows[met])
+                mass[met], mean[met] = found
+            between = of.at_mean(mass, mean)
         else:
             edges = clip(self._blend_edges(rows), first[:, None], last[:, None])
             between = self._integrate(of, edges, rows)

@@ -30,11 +30,14 @@ class FrozenBulk(FromSciPy):
     def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
         return self._cdf(y, rows), self._pdf(y, rows)
 
+    def _cdf_on_panels(self, y: Floats, rows: Rows) -> Floats:
+        return on_grid(self._cdf, y.T, rows).T
+
     def _edges(self, rows: Rows) -> Floats:
         levels = special.expit(np.linspace(-10, 10, 41))
         return on_grid(self._ppf, np.tile(levels, (len(rows), 1)), rows)
 
-    def _troughs(self, rows: Rows) -> Floats:
+    def _troughs(self, low: Floats, rows: Rows) -> Floats:
         return self._edges(rows)
 
     def _take(self, index: Rows) -> "FrozenBulk":

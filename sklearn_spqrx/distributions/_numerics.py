@@ -82,6 +82,12 @@ def gauss_legendre(edges: Floats, order: int = 10) -> tuple[Floats, Floats]:
     return nodes.reshape(len(edges), -1), (half * weights).reshape(len(edges), -1)
 
 
+def panel_rule(low: Floats, high: Floats, order: int) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights, both (order, r), for r panels."""
+    (points, weights), half = _rule(order), 0.5 * (high - low)
+    return low + half * (1 + points[:, None]), half * weights[:, None]
+
+
 def piecewise(
     x: Floats,
     rows: Rows,

@@ -48,6 +48,9 @@ class PlacedSpline(SplineDistribution):
         below, up_to = super()._cdf_and_pdf(ends, rows)[0]
         return below, up_to - below
 
+    def _inward(self, y: Floats, rows: Rows) -> Floats:
+        return (y - self._loc[rows]) / self._stretch[rows]
+
     def _outward(self, z: Floats, rows: Rows) -> Floats:
         return clip(
             self._loc[rows] + self._stretch[rows] * z, self._low[rows], self._high[rows]
@@ -55,12 +58,17 @@ class PlacedSpline(SplineDistribution):
 
     def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
         (below, kept), stretch = self._kept, self._stretch[rows]
-        cdf, pdf = super()._cdf_and_pdf((y - self._loc[rows]) / stretch, rows)
+        cdf, pdf = super()._cdf_and_pdf(self._inward(y, rows), rows)
         inside = (y >= self._low[rows]) & (y <= self._high[rows])
         return (
             clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
             np.where(inside, pdf / (kept[rows] * stretch), 0.0),
         )
+
+    def _cdf_on_panels(self, y: Floats, rows: Rows) -> Floats:
+        below, kept = self._kept
+        cdf = super()._cdf_on_panels(self._inward(y, rows), rows)
+        return clip((cdf - below[rows]) / kept[rows], 0.0, 1.0)
 
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
         below, kept = self._kept
@@ -74,14 +82,15 @@ class PlacedSpline(SplineDistribution):
         self, low: Floats, high: Floats, rows: Rows
     ) -> tuple[Floats, Floats]:
         ends = clip([low, high], self._low[rows], self._high[rows])
-        low, high = (ends - self._loc[rows]) / self._stretch[rows]
+        low, high = self._inward(ends, rows)
         mass, mean = super()._mass_and_mean(low, high, rows)
         return mass / self._kept[1][rows], self._outward(mean, rows)
 
-    def _troughs(self, rows: Rows) -> Floats:
-        return self._outward(super()._troughs(rows), rows[:, None])
+    def _troughs(self, low: Floats, rows: Rows) -> Floats:
+        troughs = super()._troughs(self._inward(low, rows), rows)
+        return self._outward(troughs, rows[:, None])
 
     def _take(self, index: Rows) -> "PlacedSpline":
         place = self._loc[index], self._stretch[index]
         low, high = (own[index] if np.ndim(own) else own for own in self.bounds)
-        return PlacedSpline(self.knots, self._weights[index], *place, (low, high))
+        return PlacedSpline(self.knots, self._by_basis.T[index], *place, (low, high))

@@ -4,7 +4,7 @@ On each knot interval the density is a quadratic. It is held in Bernstein form, 
 three coefficients are never negative, so nothing cancels.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,7 +114,7 @@ class SplineDistribution(Distribution):
 
     def __init__(self, knots: ArrayLike, weights: ArrayLike) -> None:
         self.knots = np.array(knots, dtype=float)
-        self.weights = np.array(weights, dtype=float)
+        self.weights = np.array(weights, dtype=float, order="F")
         if not (
             self.knots.ndim == 1
             and len(self.knots) >= 2
@@ -131,7 +131,10 @@ class SplineDistribution(Distribution):
                 f"weights must have shape ({K},) or (n, {K}) for {K - 1} knots; "
                 f"got {self.weights.shape}."
             )
-        total = self.weights.sum(axis=-1)
+        # With a line for each basis function, each operation runs along the batch.
+        self._by_basis = np.ascontiguousarray(np.atleast_2d(self.weights).T)
+        # Unlike NumPy's sum, this one adds in the same order for one row as for many.
+        total = reduce(np.add, self._by_basis)
         if not ((self.weights >= 0).all() and (np.abs(total - 1) < 1e-5).all()):
             raise ValueError(
                 "weights must be non-negative and sum to 1 in each row. "
@@ -139,8 +142,7 @@ class SplineDistribution(Distribution):
             )
         self.shape = self.weights.shape[:-1]
         self._width = np.diff(self.knots)
-        self._weights = np.atleast_2d(self.weights)
-        self._scale = 1 / np.atleast_1d(total)
+        self._scale = 1 / total
 
     @cached_property
     def _table(self) -> Floats:
@@ -153,17 +155,18 @@ class SplineDistribution(Distribution):
 
     @cached_property
     def _knot_cdf(self) -> Floats:
-        """The distribution function at the left knot of each interval."""
-        w, table = self._weights, self._table
-        cdf = w[:, :-2] * table[0, 0] + w[:, 1:-1] * table[1, 0]
-        cdf[:, 1:] += np.cumsum(w[:, :-3], axis=1)
-        cdf *= self._scale[:, None]
+        """The distribution function at each interval's left knot, (K - 2, n)."""
+        w, table = self._by_basis, self._table
+        cdf, passed = np.zeros(w[2:].shape), np.zeros(w.shape[1])
+        for j in range(1, len(cdf)):  # several times as fast as a cumulative sum
+            passed = np.add(passed, w[j - 1], out=cdf[j])
+        cdf += w[:-2] * table[0, 0, :, None] + w[1:-1] * table[1, 0, :, None]
+        cdf *= self._scale
         return cdf
 
     def _coefficients(self, j: Rows, rows: Rows) -> tuple[Floats, Floats, Floats]:
-        first = rows * self._weights.shape[1] + j
-        flat, table, scale = self._weights.reshape(-1), self._table, self._scale[rows]
-        w0, w1, w2 = (flat[r:][first] * scale for r in range(3))
+        at, table, scale = j * len(self._scale) + rows, self._table, self._scale[rows]
+        w0, w1, w2 = (self._by_basis[r:].take(at) * scale for r in range(3))
         return (
             w0 * table[0, 1][j] + w1 * table[1, 1][j],
             w1 * table[1, 2][j],
@@ -183,10 +186,17 @@ class SplineDistribution(Distribution):
         width = self._width[j]
         t = (inside - self.knots[j]) / width
         d = self._coefficients(j, rows)
-        below = self._knot_cdf.reshape(-1)[rows * len(self._width) + j]
+        below = self._knot_cdf.take(j * len(self._scale) + rows)
         cdf = np.minimum(below + bezier_mass(*d, t), 1.0)
         pdf = bezier_density(*d, t) / width
         return np.where(y < self.knots[-1], cdf, 1.0), np.where(y == inside, pdf, 0.0)
+
+    def _cdf_on_panels(self, y: Floats, rows: Rows) -> Floats:
+        """Return `_cdf` at (q, r) points, where none of `_edges` splits a column."""
+        j = self._interval(y[len(y) // 2])
+        t = clip((y - self.knots[j]) / self._width[j], 0.0, 1.0)
+        below = self._knot_cdf.take(j * len(self._scale) + rows)
+        return np.minimum(below + bezier_mass(*self._coefficients(j, rows), t), 1.0)
 
     def _pdf(self, y: Floats, rows: Rows) -> Floats:
         return self._cdf_and_pdf(y, rows)[1]
@@ -204,14 +214,12 @@ class SplineDistribution(Distribution):
         return 0.0 - self._mirror._ppf(q, rows)
 
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
-        n_intervals = len(self._width)
-        knot_cdf, first = self._knot_cdf.reshape(-1), rows * n_intervals
-        at, left = first.copy(), n_intervals
+        knot_cdf, n_rows = self._knot_cdf.reshape(-1), len(self._scale)
+        at, left = rows.astype(np.intp), len(self._width)
         while half := left // 2:  # a bisection without branches or bounds
-            at += half * (knot_cdf[half:][at] < p)
+            at += (half * n_rows) * (knot_cdf[half * n_rows :].take(at) < p)
             left -= half
-        j = at - first
-
+        j = at // n_rows
         t = _invert_mass(*self._coefficients(j, rows), p - knot_cdf[at])
         y = np.minimum(self.knots[j] + t * self._width[j], self.knots[j + 1])
         return np.where(p == 0, self.knots[0], np.where(p == 1, self.knots[-1], y))
@@ -220,35 +228,41 @@ class SplineDistribution(Distribution):
         """Return, for each row, points between which the density is smooth."""
         return np.broadcast_to(self.knots, (len(rows), len(self.knots)))
 
-    def _troughs(self, rows: Rows) -> Floats:
-        """Return where the density has local minima; NaN pads the (r, m) result."""
+    def _troughs(self, low: Floats, rows: Rows) -> Floats:
+        """Return the density's local minima above ``low``, and perhaps some below.
+
+        NaN pads the (r, m) result.
+        """
         # The slope has the sign of the differences of the B-spline coefficients. It
         # is linear on each interval, and a trough is where it turns positive.
-        rise = np.diff(self._weights[rows] / basis_widths(self.knots), axis=1)
-        line, j = np.nonzero((rise[:, :-1] <= 0) & (rise[:, 1:] > 0))
+        first = int(self._interval(low.min()))
+        heights = self._by_basis[first:].take(rows, axis=1)
+        rise = np.diff(heights / basis_widths(self.knots)[first:, None], axis=0)
+        found = np.flatnonzero((rise[:-1] <= 0) & (rise[1:] > 0))
+        j, line = first + found // len(rows), found % len(rows)
         d0, d1, d2 = self._coefficients(j, rows[line])
         t = np.minimum(np.fmax((d0 - d1) / (d0 - 2 * d1 + d2), 0), 1)
-        troughs = np.full((len(rows), len(self._width)), np.nan)
-        troughs[line, j] = self.knots[j] + t * self._width[j]
-        return troughs
+        troughs = np.full(rise[1:].shape, np.nan)
+        troughs.put(found, self.knots[j] + t * self._width[j])
+        return troughs.T
 
     def _mass_and_mean(
         self, low: Floats, high: Floats, rows: Rows
     ) -> tuple[Floats, Floats]:
         """Return the probability of (low, high], and the mean of Y there."""
         knots, width, table = self.knots, self._width, self._table
-        low = np.clip(low, knots[0], knots[-1])
-        high = np.clip(high, low, knots[-1])
-        first, last = np.searchsorted(knots[1:-1], [low, high], side="right")
+        low = clip(low, knots[0], knots[-1])
+        high = clip(high, low, knots[-1])
+        first, last = self._interval(np.array([low, high]))
         # Whole intervals: each Bernstein polynomial has a mass of 1/3, and its mean at
         # a quarter, a half or three quarters of the way.
         places = knots[:-1] - knots[0] + np.outer([0.25, 0.5, 0.75], width)
         masses, moments = table[:, 1:].sum(axis=1), (table[:, 1:] * places).sum(axis=1)
-        j, weights = np.arange(len(width)), self._weights[rows]
-        is_whole, sums = (j > first[:, None]) & (j < last[:, None]), np.zeros((2, 1))
+        j, weights = np.arange(len(width))[:, None], self._by_basis.take(rows, axis=1)
+        is_whole, sums = ((j > first) & (j < last)).astype(float), np.zeros((2, 1))
         for r in range(3):
-            own = weights[:, r : r + len(width)] * is_whole
-            sums = sums + np.einsum("ij,kj->ki", own, [masses[r], moments[r]])
+            own = weights[r : r + len(width)] * is_whole
+            sums = sums + np.array([masses[r], moments[r]]) @ own
         mass, moment = sums * (self._scale[rows] / 3)
         # The parts at both ends, where a rule of two nodes is exact.
         inner = np.minimum(knots[first + 1], high)
@@ -264,8 +278,8 @@ class SplineDistribution(Distribution):
         if of.is_linear:
             return of.at_mean(*self._mass_and_mean(low, high, rows))
         edges = self._edges(rows)
-        inside = np.clip(edges, low[:, None], high[:, None])
-        return self._integrate(of, np.clip(inside, edges[:, :1], edges[:, -1:]), rows)
+        inside = clip(edges, low[:, None], high[:, None])
+        return self._integrate(of, clip(inside, edges[:, :1], edges[:, -1:]), rows)
 
     def _take(self, index: Rows) -> "SplineDistribution":
-        return SplineDistribution(self.knots, self._weights[index])
+        return SplineDistribution(self.knots, self._by_basis.T[index])
