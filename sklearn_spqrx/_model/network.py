@@ -52,7 +52,8 @@ class Pieces:
 
     def __call__(self, values: NDArray[Any]) -> Floats:
         """Map (d, n) inputs to (m, n) pieces."""
-        slope, intercept, low, high = self.lines[..., None]
+        dtype = np.result_type(values, self.lines)  # or each step would convert them
+        slope, intercept, low, high = self.lines.astype(dtype)[..., None]
         lines = values[self.inputs] * slope
         lines += intercept
         return np.minimum(np.maximum(lines, low, out=lines), high, out=lines)
@@ -211,6 +212,8 @@ class Stacked:
 
     def mean(self, inputs: Floats, decode: Callable[[Floats], Floats]) -> Floats:
         """Return the mean over the members of a function of their outputs."""
+        if not self.networks and self.slopes is None:  # all rows are alike
+            return np.repeat(_mean(self, inputs[:1], decode).T, len(inputs), axis=1).T
         return _mean(self, inputs, decode)
 
 

@@ -39,9 +39,9 @@ class PiecewisePolynomials:
         self._low, self._high = ends.T[..., None]
         self._left = np.full((*self._inputs.shape, max(self._intervals)), np.inf)
         table = np.zeros((*powers, len(terms), *self._intervals))
+        by_term = np.moveaxis(table, n_inputs, 0)
         for i, (own, series) in enumerate(terms):
-            used = [slice(size) for size in series.shape]
-            table[(*used[:n_inputs], i, *used[n_inputs:])] = series
+            by_term[i][tuple(map(slice, series.shape))] = series
             for left, margin in zip(self._left[:, i], own, strict=True):
                 left[: len(margin.knots) - 1] = margin.knots[:-1]
         self._table = table.reshape(*powers, -1)
