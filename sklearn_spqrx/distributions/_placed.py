@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import batch_of
-from ._numerics import Floats, Rows
+from ._numerics import Floats, Rows, clip
 from ._spline import SplineDistribution
 
 
@@ -44,23 +44,31 @@ class PlacedSpline(SplineDistribution):
     def _kept(self) -> tuple[Floats, Floats]:
         """The probability of Z below the bounds, and between them."""
         rows = np.arange(len(self._loc))
-        low, high = ((end - self._loc) / self._stretch for end in self.bounds)
-        below = super()._cdf_and_pdf(low, rows)[0]
-        return below, super()._cdf_and_pdf(high, rows)[0] - below
+        ends = (np.array([self._low, self._high]) - self._loc) / self._stretch
+        below, up_to = super()._cdf_and_pdf(ends, rows)[0]
+        return below, up_to - below
+
+    def _inward(self, y: Floats, rows: Rows) -> Floats:
+        return (y - self._loc[rows]) / self._stretch[rows]
 
     def _outward(self, z: Floats, rows: Rows) -> Floats:
-        return np.clip(
+        return clip(
             self._loc[rows] + self._stretch[rows] * z, self._low[rows], self._high[rows]
         )
 
     def _cdf_and_pdf(self, y: Floats, rows: Rows) -> tuple[Floats, Floats]:
         (below, kept), stretch = self._kept, self._stretch[rows]
-        cdf, pdf = super()._cdf_and_pdf((y - self._loc[rows]) / stretch, rows)
+        cdf, pdf = super()._cdf_and_pdf(self._inward(y, rows), rows)
         inside = (y >= self._low[rows]) & (y <= self._high[rows])
         return (
-            np.clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
+            clip((cdf - below[rows]) / kept[rows], 0.0, 1.0),
             np.where(inside, pdf / (kept[rows] * stretch), 0.0),
         )
+
+    def _cdf_on_panels(self, y: Floats, rows: Rows) -> Floats:
+        below, kept = self._kept
+        cdf = super()._cdf_on_panels(self._inward(y, rows), rows)
+        return clip((cdf - below[rows]) / kept[rows], 0.0, 1.0)
 
     def _ppf(self, p: Floats, rows: Rows) -> Floats:
         below, kept = self._kept
@@ -73,15 +81,16 @@ class PlacedSpline(SplineDistribution):
     def _mass_and_mean(
         self, low: Floats, high: Floats, rows: Rows
     ) -> tuple[Floats, Floats]:
-        ends = np.clip([low, high], self._low[rows], self._high[rows])
-        low, high = (ends - self._loc[rows]) / self._stretch[rows]
+        ends = clip([low, high], self._low[rows], self._high[rows])
+        low, high = self._inward(ends, rows)
         mass, mean = super()._mass_and_mean(low, high, rows)
         return mass / self._kept[1][rows], self._outward(mean, rows)
 
-    def _troughs(self, rows: Rows) -> Floats:
-        return self._outward(super()._troughs(rows), rows[:, None])
+    def _troughs(self, low: Floats, rows: Rows) -> Floats:
+        troughs = super()._troughs(self._inward(low, rows), rows)
+        return self._outward(troughs, rows[:, None])
 
     def _take(self, index: Rows) -> "PlacedSpline":
         place = self._loc[index], self._stretch[index]
         low, high = (own[index] if np.ndim(own) else own for own in self.bounds)
-        return PlacedSpline(self.knots, self._weights[index], *place, (low, high))
+        return PlacedSpline(self.knots, self._by_basis.T[index], *place, (low, high))
