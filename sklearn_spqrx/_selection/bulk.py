@@ -32,6 +32,9 @@ _OF_SUMMARY = 0.1
 # Others would spend them on heaps of y, which raises the likelihood and no quantile's
 # accuracy, and lets the seed move the fit.
 _STRONG_GAIN = 0.3
+# Even under the first prior, the networks of a spline of y chase heaps, each in its own
+# way. So they are averaged with others, whose columns have this factor on the penalty.
+_CALMER = 6.0
 
 
 @dataclass(frozen=True)
@@ -164,14 +167,19 @@ def fit_bulk(
         return trainer.stacked([trainer.path.train(Step(emphasis=emphasis))])
 
     best, *plain = run([partial(begin, own) for own in trainers])
-    gain = best.gain
+    trainer, gain = trainers[0], best.gain
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         # Most of its own gain is the location and scale, which are known already.
-        gain = min(
-            gain + best.held_out().mean - plain[0].held_out().mean, plain[0].gain
-        )
-        best = plain[0]
-    if location_scale and gain < _STRONG_GAIN:
+        gain = min(plain[0].gain, best.held_out().mean - plain[0].held_out().mean)
+        trainer, best = trainers[1], plain[0]
+    if not location_scale or gain >= _STRONG_GAIN:
+        return trainer.stacked(trainer.path.follow(best.stack.candidates[0]))
+    if trainer is trainers[0] or not best.stack.weights.any():
         return best
-    trainer = Trainer.of(best.residuals, plan)
-    return trainer.stacked(trainer.path.follow(best.stack.candidates[0]))
+    calmer = trainer.path.train(Step(emphasis=_CALMER * emphasis))
+    halves = np.repeat(best.stack.weights / 2, 2)
+    return (
+        best
+        if calmer.trained.diverged
+        else trainer.stacked([*best.stack.candidates, calmer], halves)
+    )
