@@ -13,7 +13,7 @@ from .._training.xi import xi_start
 from ..distributions._numerics import Floats
 from .evidence import HeldOut, price_of_networks
 from .location_scale import LocationScaleFit
-from .path import Candidate, Path, Stack
+from .path import STRONG_GAIN, Candidate, Path, Stack
 from .plan import Plan, Run
 from .standardisation import Residuals
 
@@ -28,10 +28,6 @@ _CLEAR_LEAD = 2.0
 # The penalty on a row's centre and spread as inputs, over that on a column. If anything
 # changes the density's shape, it is likely to be one of them.
 _OF_SUMMARY = 0.1
-# Beside a location and scale, only networks that gain so much a row get weaker priors.
-# Others would spend them on heaps of y, which raises the likelihood and no quantile's
-# accuracy, and lets the seed move the fit.
-_STRONG_GAIN = 0.3
 # Even under the first prior, the networks of a spline of y chase heaps, each in its own
 # way. So they are averaged with others, whose columns have this factor on the penalty.
 _CALMER = 6.0
@@ -170,9 +166,12 @@ def fit_bulk(
     trainer, gain = trainers[0], best.gain
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         # Most of its own gain is the location and scale, which are known already.
-        gain = min(plain[0].gain, best.held_out().mean - plain[0].held_out().mean)
+        lead = best.held_out().mean - plain[0].held_out().mean
+        gain = min(gain + lead, plain[0].gain)
         trainer, best = trainers[1], plain[0]
-    if not location_scale or gain >= _STRONG_GAIN:
+    # Without a strong signal, weaker priors would be spent on heaps of y. That raises
+    # the likelihood and no quantile's accuracy, and lets the seed move the fit.
+    if not location_scale or gain >= STRONG_GAIN:
         return trainer.stacked(trainer.path.follow(best.stack.candidates[0]))
     if trainer is trainers[0] or not best.stack.weights.any():
         return best

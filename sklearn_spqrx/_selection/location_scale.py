@@ -24,7 +24,7 @@ from .path import Path, Stack
 from .placement import Placement, ceiling_of
 
 # An error of this share of y's robust standard deviation ends the training.
-_NEGLIGIBLE = 0.002
+_NEGLIGIBLE = 0.005
 # With so many rows a level's effect hardly holds the y of any one of them.
 _COMMON_LEVEL = 20
 # A summary is scaled by its spread and by this change, in the noise's scale and on the

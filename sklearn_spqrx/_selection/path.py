@@ -21,6 +21,9 @@ from .plan import Plan
 LEAST_GAIN = 0.005
 # The widest networks cost four times as much, so the step before must gain that too.
 _GAIN_FOR_WIDEST = 4 * LEAST_GAIN
+# Networks that gain this much a row have found a strong signal. It may have finer parts
+# that only the widest networks can follow, given so many rows for each of their weights.
+STRONG_GAIN, _ROWS_PER_WEIGHT = 0.3, 0.5
 # Networks use a column whose weights have this share of the largest column's norm.
 _USED = 0.2
 _MAX_ROWS = 50_000  # on which networks are weighed
@@ -62,6 +65,12 @@ class Path:
             position, False, np.where(used, 1.0, 1 / self.plan.path[position].alpha)
         )
 
+    def _may_hide_more(self, best: Candidate) -> bool:
+        """Tell whether the widest networks have a chance, though others have stalled."""
+        (n_rows, n_inputs), width = self.sample.inputs.shape, self.plan.path[-1].n_h
+        is_large = n_rows >= _ROWS_PER_WEIGHT * width * (n_inputs + width)
+        return is_large and best.trained.gain >= STRONG_GAIN
+
     def follow(self, first: Candidate) -> list[Candidate]:
         """Weaken the priors while that gains, and then add pieces of each number."""
         found, best = [first], first
@@ -71,7 +80,7 @@ class Path:
             found.append(self.train(self._weaker(found[-1])))
             gain = found[-1].trained.gain - best.trained.gain
             best = found[-1] if gain > 0 else best
-            if gain < _GAIN_FOR_WIDEST:
+            if gain < _GAIN_FOR_WIDEST and not self._may_hide_more(best):
                 break
         if LEAST_GAIN < best.trained.gain < self.enough and self.plan.numbers:
             found.append(self.train(replace(best.step, has_pieces=True)))

@@ -40,7 +40,7 @@ class Slopes(NamedTuple):
         folds: Folds,
         per_xi: float,
         odds: Floats,
-        expected: float = np.inf,
+        expected: float,
     ) -> "Slopes":
         """Take one scoring step from the rows' gradients.
 

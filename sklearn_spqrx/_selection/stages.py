@@ -92,9 +92,11 @@ def _above_threshold(trend: Trend, sample: Sample, end: float) -> Trend:
     Such an end is a threshold of reporting, as a deductible is. It has stayed where it
     was throughout the record, and to move it would rule out the commonest values.
     """
+    if trend.origin is None:
+        return trend
     y = target_of(sample.rows[is_continuous(sample.rows)]).nearest()
     tenth, half = np.quantile(y, [0.1, 0.5]) - y.min()
-    if trend.origin is None or tenth > _PILED * half:
+    if tenth > _PILED * half:
         return trend
     return replace(trend, origin=max(trend.origin, float(end)))
 
