@@ -17,12 +17,12 @@ import hard_cases
 import harness
 import pricing
 import projections
-import real_data
 import real_tables
 import records
 import series
 import simulations
 import steadiness
+import uci
 import yardstick
 
 SECTIONS = {
@@ -39,14 +39,10 @@ SECTIONS = {
         pricing.pricing,
         hard_cases.hard,
         simulations.paper,
-        simulations.eqrn,
         far_quantiles.far,
         far_quantiles.far_with_x,
         far_quantiles.far_intervals,
-        simulations.tails,
-        real_data.uci,
-        real_data.real,
-        real_data.halves,
+        uci.uci,
         censoring.censored,
         bootstrap_coverage.intervals,
         records.maxima,
@@ -60,7 +56,7 @@ if __name__ == "__main__":
     parser = harness.parser(__doc__, SECTIONS)
     parser.add_argument("--tables", type=Path, help="folder of CSV files with y last")
     parser.add_argument(
-        "--no-peers", action="store_true", help="in real and tables, fit ours alone"
+        "--no-peers", action="store_true", help="in tables, fit ours alone"
     )
     options = parser.parse_args()
     for name in options.sections:

@@ -14,16 +14,12 @@ import peers
 from sklearn_spqrx import SPQRxRegressor
 
 _MOST_ROWS = 6000  # in training
-# How each is built; whether it reads the table as it is; whether it needs a positive y.
-METHODS: dict[str, tuple[Any, bool, bool]] = {
-    "SPQRx": (partial(SPQRxRegressor, random_state=0), True, False),
-    "ignores X": (peers.IgnoresX, True, False),
-    "boosted": (peers.Boosted, True, False),
-    "quantile-forest": (partial(peers.QuantileForest, (3, 15, 60)), False, False),
-    "LightGBM": (peers.LightGBM, False, False),
-    "NGBoost": (peers.NGBoost, False, True),
-    "CatBoost, normal": (peers.CatBoostNormal, True, True),
-    "CatBoost, quantiles": (peers.CatBoostQuantiles, True, True),
+# How each is built, and whether it reads the table as it is.
+METHODS: dict[str, tuple[Any, bool]] = {
+    "SPQRx": (partial(SPQRxRegressor, random_state=0), True),
+    "ignores X": (peers.IgnoresX, True),
+    "boosted": (peers.Boosted, True),
+    "quantile-forest": (partial(peers.QuantileForest, (3, 15, 60)), False),
 }
 
 
@@ -55,9 +51,7 @@ def load(path: Path, seed: int) -> tuple[Any, ...]:
 def measure(folder: Path, name: str, method: str, seed: int) -> dict[str, Any] | None:
     """Return the mean pinball loss and the fit's time; None if the method cannot."""
     X, y, train, test = load(folder / name, seed)
-    build, reads_table, needs_positive = METHODS[method]
-    if needs_positive and y.min() <= 0:
-        return None
+    build, reads_table = METHODS[method]
     rows = X.iloc if reads_table else as_numbers(X, train)
     start = time.process_time()
     try:

@@ -8,7 +8,6 @@ import io
 from typing import Any
 
 import classical
-import lightgbm
 import numpy as np
 import pandas as pd
 from catboost import CatBoostRegressor
@@ -135,20 +134,6 @@ class CatBoostNormal(LogScale):
     def _normal(self, X: Any) -> tuple[Array, Array]:
         mean, variance = self.model.predict(_named(X), thread_count=1).T
         return mean, np.sqrt(variance)
-
-
-class CatBoostQuantiles:
-    """MultiQuantile on log y at rate 0.05, stopped early, with its own categories."""
-
-    def fit(self, X: Any, y: Array) -> "CatBoostQuantiles":
-        X, X_valid, z, z_valid = _split(X, np.log(y))
-        loss = "MultiQuantile:alpha=" + ",".join(f"{level:g}" for level in LEVELS)
-        self.model = _catboost(loss, X, z, X_valid, z_valid)
-        return self
-
-    def predict(self, X: Any, quantiles: Array) -> Array:
-        found = np.sort(self.model.predict(_named(X), thread_count=1))
-        return np.exp(found[:, np.searchsorted(LEVELS, quantiles)])
 
 
 class Boosted:
@@ -281,26 +266,3 @@ class QuantileForest:
 
     def predict(self, X: Array, quantiles: Array) -> Array:
         return self.model.predict(X, list(quantiles))
-
-
-class LightGBM:
-    """One model per level at rate 0.05, stopped early."""
-
-    def fit(self, X: Array, y: Array) -> "LightGBM":
-        X, X_valid, y, y_valid = _split(X, y)
-        settings = {"learning_rate": 0.05, "num_leaves": 15, "num_threads": 1}
-        self.models = {
-            level: lightgbm.train(
-                {"objective": "quantile", "alpha": level, "verbose": -1, **settings},
-                lightgbm.Dataset(X, y),
-                num_boost_round=2000,
-                valid_sets=[lightgbm.Dataset(X_valid, y_valid)],
-                callbacks=[lightgbm.early_stopping(50, verbose=False)],
-            )
-            for level in LEVELS
-        }
-        return self
-
-    def predict(self, X: Array, quantiles: Array) -> Array:
-        """Sorting mends quantiles that cross."""
-        return np.sort(np.column_stack([self.models[q].predict(X) for q in quantiles]))

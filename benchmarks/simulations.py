@@ -1,11 +1,9 @@
-"""Errors of quantiles on simulated data: the paper's designs, EQRN's, and six tails."""
+"""Errors of quantiles on the paper's simulated designs."""
 
 import argparse
-import warnings
 from operator import itemgetter
 from typing import Any
 
-import designs
 import harness
 import numpy as np
 from scipy import stats
@@ -55,7 +53,6 @@ PAPER: dict[tuple[str, int], Any] = {
     ),
 }
 N_TEST = 2000
-EQRN = {1: 2.32, 2: 6.86, 3: 6.21}  # its published RMSE at 0.999
 
 
 class ConstantGP:
@@ -141,64 +138,3 @@ def published(options: argparse.Namespace) -> None:
             ]
             rows.append([f"{cell[0]}, {cell[1]:,}", metric, *found])
     harness.print_table(["Design, n", "Error", *methods], rows)
-
-
-def measure_eqrn(design: int, seed: int) -> list[float]:
-    """Return the RMSE at 0.999: ours, and that of the best constant."""
-    rng = np.random.default_rng(seed)
-    X, new = rng.uniform(-1, 1, (2, 7000, 10))
-    y = designs.eqrn_law(design, X).rvs(random_state=rng)
-    truth = designs.eqrn_law(design, new).ppf(0.999)
-    found = SPQRxRegressor(random_state=seed).fit(X, y).predict(new, 0.999)
-    return [np.sqrt(np.mean((found - truth) ** 2)), truth.std()]
-
-
-def eqrn(options: argparse.Namespace) -> None:
-    """The designs of Pasche and Engelke."""
-    seeds = harness.seeds(options, 5)
-    cases = [(design, seed) for seed in seeds for design in EQRN]
-    found = harness.run_cases("eqrn", measure_eqrn, cases, options)
-    rows = [
-        [
-            label,
-            *(harness.median_and_error([found[d, s][i] for s in seeds]) for d in EQRN),
-        ]
-        for i, label in enumerate(["SPQRx", "the best constant"])
-    ]
-    rows.append(["*EQRN, tuned*", *(f"*{value}*" for value in EQRN.values())])
-    harness.print_table(["RMSE at 0.999", *(f"Design {d}" for d in EQRN)], rows)
-
-
-def measure_tail(name: str, seed: int) -> list[float]:
-    """Return the errors of q(0.9999) - q(0.5) with X and without; p_a; warnings."""
-    levels = [0.5, 0.9999]
-    X, y, new, truth = designs.scaled_noise(name, 5000, levels, seed)
-    errors = []
-    for kept in (0, 1):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            model = SPQRxRegressor(random_state=seed).fit(kept * X, y)
-        ratio = np.diff(model.predict(kept * new, levels)) / np.diff(truth)
-        errors.append(np.median(np.abs(ratio - 1)))
-    return [*errors[::-1], model.p_a_, bool(caught)]
-
-
-def tails(options: argparse.Namespace) -> None:
-    """A far quantile under six kinds of noise, whose scale follows x."""
-    seeds = harness.seeds(options, 10, 5)
-    cases = [(name, seed) for seed in seeds for name in designs.NOISES]
-    found, rows = harness.run_cases("tails", measure_tail, cases, options), []
-    for name in designs.NOISES:
-        ours, blind, level, warned = np.transpose([found[name, s] for s in seeds])
-        errors = (harness.median_and_error(values, ".0%") for values in (ours, blind))
-        rows.append(
-            [
-                name,
-                *errors,
-                f"{np.median(level):.2f}",
-                f"{warned.sum():.0f} of {len(seeds)}",
-            ]
-        )
-    harness.print_table(
-        ["Noise", "SPQRx", "ignores X", "Median `p_a_`", "Fits that warn"], rows
-    )

@@ -135,7 +135,6 @@ UCI = {
         "2b879c7eb258a88333261604866d4acaf74976b00cf458400e434de236b12ede",
     ),
 }
-_HOUSING = "3f3f3def4ccd2da8571ed758f379acbd0e60a00e8059a58b34976d3f1d372599"
 
 
 def _home(data_home):
@@ -200,14 +199,6 @@ def uci(name, split, data_home=None):
     paths = _fetch(f"{_UCI}/{folder}", _home(data_home) / folder, files, checksum)
     table = np.loadtxt(paths[0])
     return table[:, :-1], table[:, -1], np.loadtxt(paths[1 + split], dtype=int)
-
-
-def housing(data_home=None):
-    """Return 4,369 listings and their prices in thousands; see docs/accuracy.md."""
-    path = _home(data_home) / "housing.csv"
-    _verify([path], _HOUSING)
-    frame = pd.read_csv(path)
-    return frame.drop(columns="price"), frame["price"] / 1000
 
 
 def wisconsin(data_home=None):

@@ -97,7 +97,7 @@ class Regression:
         return variances[terms] * self.matrix.sizes * information.sum() > _LEAST_EDF
 
     def _gram(self, information: Floats) -> tuple[Mask, Gram]:
-        """Return the columns to fit and their Gram matrix, from the last if possible."""
+        """Return the columns to fit and their Gram matrix, which may mend the last."""
         active, columns = self._active(information), self.matrix.columns
         if self._last:
             had, gram = self._last

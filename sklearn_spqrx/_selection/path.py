@@ -22,7 +22,7 @@ LEAST_GAIN = 0.005
 # The widest networks cost four times as much, so the step before must gain that too.
 _GAIN_FOR_WIDEST = 4 * LEAST_GAIN
 # Networks that gain this much a row have found a strong signal. It may have finer parts
-# that only the widest networks can follow, given so many rows for each of their weights.
+# that only the widest networks can follow, given so many rows for each weight.
 STRONG_GAIN, _ROWS_PER_WEIGHT = 0.3, 0.5
 # Networks use a column whose weights have this share of the largest column's norm.
 _USED = 0.2
@@ -66,7 +66,7 @@ class Path:
         )
 
     def _may_hide_more(self, best: Candidate) -> bool:
-        """Tell whether the widest networks have a chance, though others have stalled."""
+        """Tell whether the widest networks may gain where others have stalled."""
         (n_rows, n_inputs), width = self.sample.inputs.shape, self.plan.path[-1].n_h
         is_large = n_rows >= _ROWS_PER_WEIGHT * width * (n_inputs + width)
         return is_large and best.trained.gain >= STRONG_GAIN

@@ -172,7 +172,9 @@ class FromSciPy(Distribution):
     def mean(self) -> Floats:
         with np.errstate(all="ignore"):
             means = np.reshape(self.source.mean(), -1)[self._index]
-        return self._per_row(np.where(np.isnan(means), np.inf, means))
+            lowest = self._ppf(np.zeros(len(means)), np.arange(len(means)))
+        # Where no mean exists, some of SciPy's formulas give one below the support.
+        return self._per_row(np.where(means >= lowest, means, np.inf))
 
     def _take(self, index: Rows) -> "FromSciPy":
         taken = copy(self)

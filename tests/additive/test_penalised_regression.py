@@ -149,6 +149,17 @@ def test_two_categories_reach_the_dense_mode_in_three_steps(is_nested):
     assert_allclose(flat(solution), problem.dense_mode(), atol=1e-7)
 
 
+@pytest.mark.parametrize("change", [0.05, 0.2, 3.0])
+def test_a_mended_gram_matrix_is_that_of_nearly_the_new_weights(change):
+    rng = np.random.default_rng(0)
+    X, before = rng.normal(size=(500, 4)), rng.gamma(2, size=500)
+    after = 7 * before * rng.lognormal(0, change / 2, 500) * (np.arange(500) % 10 > 0)
+    found = Gram.of(X, before).near(after)
+    assert_allclose(found.information, after, rtol=0.15)
+    assert_allclose(found.matrix, (X.T * found.information) @ X, atol=1e-6)
+    assert np.array_equal(found.information, after) == (change > 1)
+
+
 def test_leverage_with_two_categories_is_near_that_of_the_hat_matrix():
     """The product rule is approximate, but far nearer than ignoring one category."""
     problem = problem_with(30, 20)

@@ -134,6 +134,12 @@ def test_expectations_of_a_scipy_distribution():
     assert_allclose(dist[:2].layer_mean(0, 2), [1 - np.exp(-2), 1])
 
 
+def test_a_scipy_distribution_without_a_mean_has_an_infinite_one():
+    """SciPy's formula for the Fréchet law's mean is negative below a shape of 1."""
+    means = as_distribution(stats.invweibull([0.8, 2.0])).mean()
+    assert means.tolist() == [np.inf, pytest.approx(np.sqrt(np.pi))]
+
+
 def test_bad_arguments_are_named(small, fitted):
     y, law = small[1], stats.norm(np.zeros(300))
     for error, message, arguments, keywords in (

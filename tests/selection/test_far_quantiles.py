@@ -1,10 +1,13 @@
 """Far quantiles and means of whole fits, against known laws and published figures."""
 
+import csv_tables
 import numpy as np
 import pandas as pd
+import public_data
 import pytest
 import rdata
 from scipy import stats
+from sklearn.metrics import mean_pinball_loss
 
 from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, censored_target
 
@@ -110,6 +113,19 @@ def test_under_log1p_a_skewed_column_blows_up_no_row():
     assert np.median(worst) < 3
 
 
+def test_under_a_log_half_of_the_wisconsin_claims_give_a_usable_far_tail(data_home):
+    X, y = public_data.wisconsin(data_home)
+    X, y, ratios = pd.get_dummies(X).to_numpy(float), y.to_numpy(), []
+    for seed in range(5):
+        train, test = np.array_split(np.random.default_rng(seed).permutation(len(y)), 2)
+        model = SPQRxRegressor(y_transform="log", random_state=seed)
+        ours = model.fit(X[train], y[train]).predict(X[test], 0.999)
+        blind = np.full(len(test), np.quantile(y[train], 0.999))
+        losses = [mean_pinball_loss(y[test], q, alpha=0.999) for q in (ours, blind)]
+        ratios.append(np.divide(*losses))
+    assert max(ratios) < 1.15
+
+
 def exact_sample(law, n):
     return np.random.default_rng(0).permutation(law.isf((np.arange(n) + 0.5) / n))
 
@@ -148,3 +164,19 @@ def test_resamples_draw_xi_from_the_prior_if_no_row_is_in_the_tail():
     boot.fit(np.ones((300, 1)), exact_sample(stats.expon(), 300))
     low, high = boot.confidence_interval([[1]], lambda d: d.xi)
     assert high - low > 0.3
+
+
+def test_a_pile_of_zeros_does_not_draw_the_tail_into_it(data_home):
+    """Of these policies 96% cost nothing, so many rows' a and b lie in that pile."""
+    X, y, train, test = csv_tables.load(
+        data_home / "tables/fr_policy_cost.csv.gz", 1000
+    )
+    model = SPQRxRegressor(random_state=0).fit(X.iloc[train], y[train])
+    assert np.mean(y[test] > model.predict(X.iloc[test], 0.99)) < 0.02
+
+
+def test_a_pile_at_a_cap_leaves_the_medians_in_place(data_home):
+    X, y, train, test = csv_tables.load(data_home / "tables/california.csv.gz", 1000)
+    model = SPQRxRegressor(random_state=0).fit(X.iloc[train], y[train])
+    above = np.mean(y[test] > model.predict(X.iloc[test]))
+    assert above == pytest.approx(0.5, abs=0.05)

@@ -101,7 +101,7 @@ def test_a_scale_that_follows_a_pair_of_columns_is_found():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_new_seed_hardly_moves_a_policy(data_home):
-    """These are the rows of the benchmark. A fit to 11,000 rows moves by 5 to 6%."""
+    """These are the rows of the benchmark."""
     claims = pd.read_csv(data_home / "tables" / "be_motor_severity.csv.gz")
     claims = claims.iloc[np.random.default_rng(0).permutation(len(claims))]
     X, y, new = claims.iloc[:6000, :-1], claims.iloc[:6000, -1], claims.iloc[6000:7000]
