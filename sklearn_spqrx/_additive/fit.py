@@ -29,9 +29,7 @@ _MAX_SCREENED = 6  # further curves, details or surfaces, of each kind
 _ROUNDS = 2, 1  # of screening, for the location and for the log-scale
 _MAX_MARGINS = 60  # inputs whose pairs are screened, at a cost of their number squared
 _MAX_STEPS = 40
-_STALLED = (
-    5  # steps in a row that are no smaller than an earlier one only go in circles
-)
+_STALLED = 5  # steps that are all larger than an earlier one only go in circles
 
 _LEAST_EDF = 0.003  # of a column that is still fitted
 _WORTH_DROPPING = 0.3  # the share of idle columns that pays for a copy of the others
@@ -103,9 +101,9 @@ class Regression:
             had, gram = self._last
             if had[active].all() and active.sum() > (1 - _WORTH_DROPPING) * had.sum():
                 return had, gram.near(information)
-        active |= active.mean() > 1 - _WORTH_DROPPING
-        columns = columns if active.all() else columns[:, active]
-        return active, Gram.of(columns, information)
+        if active.mean() > 1 - _WORTH_DROPPING:
+            return np.ones_like(active), Gram.of(columns, information)
+        return active, Gram.of(columns[:, active], information)
 
     def _posterior(self, score: Floats, active: Any, gram: Gram) -> Posterior:
         start = self.solution._replace(coefficients=self.solution.coefficients[active])
@@ -183,7 +181,8 @@ class AdditiveFit:
         Unless the ``scale_varies``, only its intercept is fitted. A scale that falls
         fast was too wide for the penalties so far, which therefore start again.
         """
-        (first, *scale), narrowest, changes = self.regressions, np.inf, list[float]()
+        first, *scale = self.regressions
+        narrowest, changes = np.inf, list[float]()  # the changes since that scale
         for step in range(_MAX_STEPS):
             change, posterior = first.step(self.working(0))
             if scale and (step < 2 or change > _SETTLED_LEVERAGE):
@@ -201,7 +200,8 @@ class AdditiveFit:
             if scale and scale_varies:
                 change = max(change, scale[0].step(self.working(1))[0])
             changes.append(change)
-            if change < _TOLERANCE or len(changes) - np.argmin(changes) > _STALLED:
+            has_stalled = len(changes) - np.argmin(changes) > _STALLED
+            if change < _TOLERANCE or has_stalled:
                 break
 
     def _with_numbers(self, which: int, levels: Predictor) -> Predictor:

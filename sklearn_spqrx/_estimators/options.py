@@ -83,6 +83,9 @@ def training_options(
     batch_size = integer("batch_size", automatic=batch_size)
     steps = max(0.8 * n_rows / batch_size, 1)
     patience = 20 if published else int(np.clip(36 / steps**0.5, 2, 25))
+    patience *= patient
+    # Patience is for plateaus. Networks that overfit get a third, or three epochs.
+    shorter = patience if published else max(-(-patience // 3), min(patience, 3))
     options = Options(
         n_rows=n_rows,
         n_networks=integer("n_networks", 1000, n_networks),
@@ -95,7 +98,8 @@ def training_options(
         finishing_rate=rate(_LEARNING_RATE / FINISHING),
         batch_size=batch_size,
         max_epochs=integer("max_epochs"),
-        patience=integer("patience", automatic=patient * patience),
+        patience=integer("patience", automatic=patience),
+        patience_if_overfitting=integer("patience", automatic=shorter),
         validation_fraction=check_real(
             "validation_fraction", params["validation_fraction"], 0, 1
         ),

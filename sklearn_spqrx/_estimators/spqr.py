@@ -104,8 +104,8 @@ class SPQRRegressor(SplineRegressor):
     patience : int or "auto", default="auto"
         Epochs without a better validation loss after which a run stops and its best
         parameters are restored. Gains below 0.001 (0.0001 if "published") do not
-        count. "auto" shrinks as epochs get longer. For "published" it is 20, and 5 in
-        pretraining.
+        count. "auto" shrinks as epochs get longer, and once the networks overfit. For
+        "published" it is 20, and 5 in pretraining.
     validation_fraction : float, default=0.2
         Share of the rows, or of the groups, that each network holds out.
     device : str or torch.device, default="cpu"

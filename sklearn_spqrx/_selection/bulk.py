@@ -112,6 +112,21 @@ class Trainer:
             stack = Stack(sample, candidates, weights, starts)
         return Bulk(self.residuals, stack.without_idle(), self.shape, self.tail)
 
+    def followed(self, first: Bulk) -> Bulk:
+        """Go on along the regularisation path."""
+        return self.stacked(self.path.follow(first.stack.candidates[0]))
+
+    def calmed(self, first: Bulk) -> Bulk:
+        """Average the networks with others under a stronger prior, if alpha is free."""
+        (own,), (weight,) = first.stack.candidates, first.stack.weights
+        if not weight or len(self.plan.path) == 1:
+            return first
+        assert own.step.emphasis is not None
+        calmer = self.path.train(Step(emphasis=_CALMER * own.step.emphasis))
+        if calmer.trained.diverged:
+            return first
+        return self.stacked([own, calmer], np.full(2, weight / 2))
+
 
 def _problems(
     sample: Sample,
@@ -163,22 +178,14 @@ def fit_bulk(
         return trainer.stacked([trainer.path.train(Step(emphasis=emphasis))])
 
     best, *plain = run([partial(begin, own) for own in trainers])
-    trainer, gain = trainers[0], best.gain
+    # Without a strong signal, weaker priors would be spent on heaps of y. That raises
+    # the likelihood and no quantile's accuracy, and lets the seed move the fit.
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         # Most of its own gain is the location and scale, which are known already.
         lead = best.held_out().mean - plain[0].held_out().mean
-        gain = min(gain + lead, plain[0].gain)
-        trainer, best = trainers[1], plain[0]
-    # Without a strong signal, weaker priors would be spent on heaps of y. That raises
-    # the likelihood and no quantile's accuracy, and lets the seed move the fit.
-    if not location_scale or gain >= STRONG_GAIN:
-        return trainer.stacked(trainer.path.follow(best.stack.candidates[0]))
-    if trainer is trainers[0] or not best.stack.weights.any():
+        if min(best.gain + lead, plain[0].gain) < STRONG_GAIN:
+            return trainers[1].calmed(plain[0])
+        return trainers[1].followed(plain[0])
+    if location_scale and best.gain < STRONG_GAIN:
         return best
-    calmer = trainer.path.train(Step(emphasis=_CALMER * emphasis))
-    halves = np.repeat(best.stack.weights / 2, 2)
-    return (
-        best
-        if calmer.trained.diverged
-        else trainer.stacked([*best.stack.candidates, calmer], halves)
-    )
+    return trainers[0].followed(best)

@@ -17,6 +17,8 @@ from .evidence import HeldOut
 from .plan import Plan
 from .standardisation import marginal_losses
 
+# Within the training range, a median is at most so many times the largest y.
+_MOST_GROWTH = 2.0
 # The shares of the range of y that a bulk has above all y, and above its median.
 _ROOM = 0.02, 0.25
 # Fewer rows than these cannot show a spread that is wider than all others, so they get
@@ -51,12 +53,9 @@ class Placement:
         centre, log_spread = self.centre[used], self.log_spread[used]
         pivot, limits, highest = self.origin, self.plan.bounds, np.inf
         if self.origin is not None:
-            # Within the training range, factors must not multiply to a median above all
-            # y. But rows that were reported only below some value hide the largest.
-            rows, reach = self.sample.rows, np.ptp(centre)
-            largest = np.inf if np.isfinite(rows["below"]).any() else rows["high"].max()
-            tops = np.array([limits[1], largest]) - self.origin
-            most, highest = log_of_height(tops, self.plan.softplus).tolist()
+            tops = np.array([limits[1], self.sample.rows["high"].max()])
+            most, largest = log_of_height(tops - self.origin, self.plan.softplus)
+            reach, highest = np.ptp(centre), float(largest + np.log(_MOST_GROWTH))
             limits = float(centre.min() - reach), float(min(centre.max() + reach, most))
         else:
             weight = self.sample.rows["weight"][used] * np.exp(

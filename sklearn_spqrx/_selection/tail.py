@@ -56,7 +56,9 @@ def _trained(bulk: Bulk, plan: Plan, tail: Tail, shape: Shape) -> Bulk:
     if plan.chooses_tail:
         plan = replace(plan, path=[own.for_tail() for own in plan.path])
     trainer = Trainer(bulk.residuals, plan, shape, tail)
-    return trainer.stacked([trainer.path.train(*own) for own in bulk.stack.candidates])
+    candidates = [trainer.path.train(*own) for own in bulk.stack.candidates]
+    # Several keep their weights, which the likelihood alone may not have set.
+    return trainer.stacked(candidates, bulk.stack.weights if candidates[1:] else None)
 
 
 def _at_level(plan: Plan, p_a: float) -> Tail:

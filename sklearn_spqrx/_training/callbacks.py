@@ -7,9 +7,9 @@ import torch
 from skorch.callbacks import Callback
 
 _MAX_RESTARTS = 8
-# Patience is for plateaus. A loss that has risen by this much shows overfitting, and
-# gets only this share of it, as in Prechelt's (1998) generalisation loss.
-_OVERFITTED, _SHARE_OF_PATIENCE = 0.003, 1 / 3
+# A loss that has fallen, and then risen by this much, shows overfitting and no plateau.
+# That is Prechelt's (1998) generalisation loss.
+_OVERFITTING = 0.003
 
 
 class Restart(Callback):
@@ -65,8 +65,8 @@ class KeepBest(Callback):
         if loss < self.to_beat_ - net.options.recipe.min_gain:
             self.to_beat_, self.waited_ = loss, 0
         patience = net.options.patience
-        if net.options.recipe.structured and loss > self.best_ + _OVERFITTED:
-            patience = max(_SHARE_OF_PATIENCE * patience, min(patience, 3))
+        if self.best_ + _OVERFITTING < min(loss, self.start_):
+            patience = net.options.patience_if_overfitting
         if self.waited_ >= patience or self.start_ - loss > self.enough:
             self.settled_ = net.is_done = True
 

@@ -69,6 +69,7 @@ class Options:
     batch_size: int
     max_epochs: int
     patience: int
+    patience_if_overfitting: int
     finishing_rate: float  # of a run that goes on from trained networks
     validation_fraction: float
     device: str

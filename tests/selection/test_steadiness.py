@@ -68,6 +68,38 @@ def test_a_share_that_saturates_does_not_blow_up_the_highest_rows():
     assert model.predict([[2]])[0] > 4 * model.predict([[-1]])[0]
 
 
+def test_factors_multiply_in_a_corner_that_lies_above_all_y():
+    rng = np.random.default_rng(0)
+    X = rng.random((1000, 5))
+    y = np.exp(1.5 * X.sum(axis=1) + 0.1 * rng.normal(size=1000))
+    found = SPQRxRegressor(random_state=0).fit(X, y).predict([[0.95] * 5])[0]
+    assert y.max() < found == pytest.approx(np.exp(7.5 * 0.95), rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("alpha", "n_priors"), [("auto", 2), (1.0, 1)])
+def test_a_spline_of_heaped_y_has_two_priors_unless_one_is_given(alpha, n_priors):
+    rng = np.random.default_rng(0)
+    X = rng.random((1500, 3))
+    y = np.exp(7 + X[:, 0] + rng.normal(size=1500))
+    is_heaped = rng.random(1500) < 0.2 + 0.4 * X[:, 1]
+    y[is_heaped] = rng.normal(1200, 20, is_heaped.sum())
+    model = SPQRxRegressor(alpha=alpha, random_state=0).fit(X, y)
+    assert len(model.model_.choices.density) == n_priors
+    dist = model.predict_distribution([[0.5, 0.1, 0.5], [0.5, 0.9, 0.5]])
+    assert_allclose(dist.cdf(1260) - dist.cdf(1140), [0.27, 0.58], atol=0.08)
+
+
+def test_a_given_patience_holds_for_networks_that_overfit():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    model = SPQRxRegressor(patience=30, location_scale=None, alpha=0.02, random_state=0)
+    history = model.fit(X, X[:, 0] * X[:, 1] + rng.normal(size=300)).history_
+    losses = [epoch["valid_loss"] for epoch in history]
+    assert losses[-1] > min(losses) + 0.01
+    assert len(losses) - np.argmin(losses) > 25
+
+
 @pytest.mark.parametrize("n_levels", [30, 64, 65])
 def test_a_new_level_is_covered_however_many_there_are(n_levels):
     rng, level = np.random.default_rng(0), np.repeat(np.arange(n_levels), 20)
