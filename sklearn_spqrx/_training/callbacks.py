@@ -8,8 +8,9 @@ from skorch.callbacks import Callback
 
 _MAX_RESTARTS = 8
 # A loss that has fallen, and then risen by this much, shows overfitting and no plateau.
-# That is Prechelt's (1998) generalisation loss.
-_OVERFITTING = 0.003
+# That is Prechelt's (1998) generalisation loss. A loss on few rows swings by chance, so
+# the rise must also reach the second figure in the sum over all rows.
+_OVERFITTING, _IN_TOTAL = 0.003, 20.0
 
 
 class Restart(Callback):
@@ -65,7 +66,8 @@ class KeepBest(Callback):
         if loss < self.to_beat_ - net.options.recipe.min_gain:
             self.to_beat_, self.waited_ = loss, 0
         patience = net.options.patience
-        if self.best_ + _OVERFITTING < min(loss, self.start_):
+        rise = max(_OVERFITTING, _IN_TOTAL / net.options.n_rows)
+        if self.best_ + rise < min(loss, self.start_):
             patience = net.options.patience_if_overfitting
         if self.waited_ >= patience or self.start_ - loss > self.enough:
             self.settled_ = net.is_done = True
