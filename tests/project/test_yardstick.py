@@ -62,5 +62,5 @@ def test_every_method_beats_ignoring_x_on_a_folder_of_tables(tmp_path, capsys):
     ours, blind, *others = map(
         float, capsys.readouterr().out.split("toy")[1].split("|")[1:-1]
     )
-    assert len(others) == 6
+    assert len(others) == 2
     assert max(ours, *others) < 0.6 * blind

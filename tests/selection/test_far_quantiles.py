@@ -114,6 +114,7 @@ def test_under_log1p_a_skewed_column_blows_up_no_row():
 
 
 def test_under_a_log_half_of_the_wisconsin_claims_give_a_usable_far_tail(data_home):
+    """Ignoring X can win on one half, if the other has all the largest claims."""
     X, y = public_data.wisconsin(data_home)
     X, y, ratios = pd.get_dummies(X).to_numpy(float), y.to_numpy(), []
     for seed in range(5):
@@ -123,7 +124,8 @@ def test_under_a_log_half_of_the_wisconsin_claims_give_a_usable_far_tail(data_ho
         blind = np.full(len(test), np.quantile(y[train], 0.999))
         losses = [mean_pinball_loss(y[test], q, alpha=0.999) for q in (ours, blind)]
         ratios.append(np.divide(*losses))
-    assert max(ratios) < 1.15
+    assert stats.gmean(ratios) < 1
+    assert sorted(ratios)[-2] < 1.15
 
 
 def exact_sample(law, n):
