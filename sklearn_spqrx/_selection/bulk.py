@@ -183,9 +183,10 @@ def fit_bulk(
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
         # Most of its own gain is the location and scale, which are known already.
         lead = best.held_out().mean - plain[0].held_out().mean
-        if min(best.gain + lead, plain[0].gain) < STRONG_GAIN:
-            return trainers[1].calmed(plain[0])
-        return trainers[1].followed(plain[0])
+        is_strong = min(best.gain + lead, plain[0].gain) >= STRONG_GAIN
+        if is_strong or trainers[1].path.may_hide_more(plain[0].stack.candidates[0]):
+            return trainers[1].followed(plain[0])
+        return trainers[1].calmed(plain[0])
     if location_scale and best.gain < STRONG_GAIN:
         return best
     return trainers[0].followed(best)

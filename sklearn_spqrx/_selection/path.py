@@ -65,7 +65,7 @@ class Path:
             position, False, np.where(used, 1.0, 1 / self.plan.path[position].alpha)
         )
 
-    def _may_hide_more(self, best: Candidate) -> bool:
+    def may_hide_more(self, best: Candidate) -> bool:
         """Tell whether the widest networks may gain where others have stalled."""
         (n_rows, n_inputs), width = self.sample.inputs.shape, self.plan.path[-1].n_h
         is_large = n_rows >= _ROWS_PER_WEIGHT * width * (n_inputs + width)
@@ -80,7 +80,7 @@ class Path:
             found.append(self.train(self._weaker(found[-1])))
             gain = found[-1].trained.gain - best.trained.gain
             best = found[-1] if gain > 0 else best
-            if gain < _GAIN_FOR_WIDEST and not self._may_hide_more(best):
+            if gain < _GAIN_FOR_WIDEST and not self.may_hide_more(best):
                 break
         if LEAST_GAIN < best.trained.gain < self.enough and self.plan.numbers:
             found.append(self.train(replace(best.step, has_pieces=True)))
