@@ -6,7 +6,7 @@ penalties toward their REML estimates. Details and surfaces enter by forward sel
 
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -255,6 +255,11 @@ class AdditiveFit:
         return [self.without(folds == fold).predictors() for fold in range(count)]
 
 
+def _axis(covariates: Covariates, j: int) -> Axis:
+    monotone = covariates.monotone.get(j)
+    return Axis.of(covariates.inputs, j, monotone.knots if monotone else None)
+
+
 class _ForwardSelection:
     """A fit of lines, curves and levels to some rows, and the terms it may add."""
 
@@ -263,7 +268,7 @@ class _ForwardSelection:
     ) -> None:
         self.covariates = covariates = covariates[rows]
         likelihood = likelihood[rows]
-        self.axis = cache(self._axis)
+        self.axis = cache(partial(_axis, covariates))
         self.score = likelihood.working(
             0, [np.zeros(len(covariates.inputs))] * 2, 1.0
         ).score
@@ -300,10 +305,6 @@ class _ForwardSelection:
         if len(x) < _ROWS_PER_COLUMN * len(some):
             strength[strength < score.std() * np.sqrt(2 * np.log(len(some)))] = 0.0
         return [some[i] for i in np.argsort(-strength, kind="stable") if varies[i]]
-
-    def _axis(self, j: int) -> Axis:
-        monotone = self.covariates.monotone.get(j)
-        return Axis.of(self.covariates.inputs, j, monotone.knots if monotone else None)
 
     def curves(self, some: list[int]) -> list[Smooth]:
         axes = map(self.axis, some)

@@ -12,29 +12,15 @@ from .._inputs.log_link import log_of_height
 from .._inputs.rows import is_continuous
 from .._inputs.summaries import some_rows
 from .._model.density import DensityModel
-from .._model.effects import AdditiveEffects, Effect, NetworkGain
+from .._model.effects import AdditiveEffects, Effect
 from .._selection.effects import EffectReader, in_units
 from .._selection.location_scale import LocationScaleFit
 from .._selection.monotone_effects import FreeRamp
-from .._selection.path import Stack
 from .._selection.stages import Stages
-from .._training.losses import Criterion, StudentLoss
 from ..distributions._numerics import Floats, Rows
 
 _COMPARED_ROWS = 500  # they give the share of a variance to about a tenth of itself
-_SCORED_ROWS = 10_000
-
-
-def _gain(stack: Stack, criterion: Criterion) -> NetworkGain:
-    """Return what the stack gains on held-out rows over giving networks no weight."""
-    if not stack.weights.any():
-        return NetworkGain(0.0, 0.0)
-    rows = stack.held_out_rows()
-    rows = rows[some_rows(len(rows), _SCORED_ROWS)]
-    own, idle = stack.sample.rows[rows], replace(stack, weights=0 * stack.weights)
-    before, after = (criterion.of_rows(x.outputs(rows), own) for x in (idle, stack))
-    gain = np.average(before - after, weights=own["weight"])
-    return NetworkGain(float(stack.weights.sum()), float(gain))
+_AVERAGED_ROWS = 10_000  # for the mean factor on a monotone effect
 
 
 @dataclass(frozen=True)
@@ -65,7 +51,7 @@ class EffectsOfFit:
     def _ramps(self) -> list[FreeRamp]:
         if not (monotone := self.model.monotone):
             return []
-        inputs = self.encoded.inputs[some_rows(len(self.values), _SCORED_ROWS)]
+        inputs = self.encoded.inputs[some_rows(len(self.values), _AVERAGED_ROWS)]
         factors = monotone.factors(inputs).mean(axis=0) * np.ones(len(monotone.ramps))
         pairs = zip(monotone.ramps, factors.tolist(), strict=True)
         return [FreeRamp(ramp, self.values, factor) for ramp, factor in pairs]
@@ -130,7 +116,7 @@ class EffectsOfFit:
             [in_units(own, additive.unit) for own in centre] if moves else [],
             [in_units(own, share) for own in spread] if share else [],
             self._monotone([unit * own for own in centre.numbers.further_roots]),
-            _gain(self._first.stack, StudentLoss()),
-            _gain(bulk.stack, bulk.residuals.problem.criterion(None)),
+            self._first.gain,
+            bulk.stack.gain(bulk.residuals.problem.criterion(None)),
             *(self._departure() if moves else ()),
         )

@@ -104,9 +104,9 @@ class HeldOutTails:
 
     def peaks(self, chance: float, side: int) -> Peaks:
         """Return the rows in the `units` of this chance."""
-        found = np.hstack(
-            [self._of_some(own, chance, side) for _, own in chunks(self.continuous)]
-        )
+        found = np.empty((2 * len(Ends._fields) + 1, len(self.continuous)))
+        for place, own in chunks(self.continuous):
+            found[:, place] = self._of_some(own, chance, side)
         bulks = self.bulks(self.typical)[0]
         a, width = self.units(bulks, chance, side)
         chances = 1 / (1 + np.exp(_LOG_ODDS))

@@ -12,6 +12,7 @@ from .._inputs.rows import is_continuous, logs_of, standardised, target_of
 from .._inputs.summaries import some_rows
 from .._model.additive import weighted_sum
 from .._model.choices import Choices, Step
+from .._model.effects import NetworkGain
 from .._model.location_scale import LocationScale, Summary, Window
 from .._training.centre_and_spread import fit_centre_and_spread
 from .._training.losses import StudentLoss
@@ -20,7 +21,7 @@ from ..distributions._numerics import Floats, Mask, Rows
 from .additive import CrossFitted, of_numbers
 from .additive_stage import AdditiveStage
 from .evidence import soft_one_standard_error_rule
-from .path import Path, Stack
+from .path import Candidate, Path, Stack
 from .placement import Placement, ceiling_of
 
 # An error of this share of y's robust standard deviation ends the training.
@@ -115,7 +116,9 @@ class LocationScaleFit:
     """Both stages. ``sample`` has the density's inputs, and ``place`` its m and s."""
 
     additive: CrossFitted
-    stack: Stack
+    candidates: list[Candidate]
+    gain: NetworkGain
+    narrowing: float
     own_folds: Rows  # whose additive model each network corrects
     record: LocationScale  # but for what `export` adds
     sample: Sample
@@ -146,10 +149,8 @@ class LocationScaleFit:
         record = replace(record, location=location, log_scale=log_scale, base=base)
         if member is not None:
             return replace(record, networks=record.networks.member(member))
-        return replace(
-            record,
-            factor=record.factor * narrowing(self.stack) ** record.link.loose_share,
-        )
+        factor = record.factor * self.narrowing**record.link.loose_share
+        return replace(record, factor=factor)
 
 
 def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScaleFit:
@@ -218,4 +219,6 @@ def fit_networks(additive: AdditiveStage, given: Choices | None) -> LocationScal
         summary=summary,
         factor=plan.widened,
     )
-    return LocationScaleFit(model, stack, own_folds, record, sample, placed)
+    # The stack itself is not kept, as it holds a copy of the rows.
+    outcome = stack.weighed, stack.gain(StudentLoss()), narrowing(stack)
+    return LocationScaleFit(model, *outcome, own_folds, record, sample, placed)

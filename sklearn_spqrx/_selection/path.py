@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inputs.summaries import some_rows
 from .._model.choices import Step
+from .._model.effects import NetworkGain
 from .._model.network import Stacked
 from .._training.losses import Criterion
 from .._training.settings import Options, Sample, Trained
@@ -27,6 +28,7 @@ STRONG_GAIN, _ROWS_PER_WEIGHT = 0.3, 0.5
 # Networks use a column whose weights have this share of the largest column's norm.
 _USED = 0.2
 _MAX_ROWS = 50_000  # on which networks are weighed
+_SCORED_ROWS = 10_000  # on which the summary reports their gain
 
 
 class Candidate(NamedTuple):
@@ -158,9 +160,21 @@ class Stack:
         return replace(self, candidates=candidates, weights=self.weights[kept])
 
     @property
-    def steps(self) -> list[Step]:
+    def weighed(self) -> list[Candidate]:
+        """The candidates, each with its weight in its step."""
         pairs = zip(self.candidates, self.weights.tolist(), strict=True)
-        return [replace(own.step, weight=weight) for own, weight in pairs]
+        return [Candidate(replace(step, weight=w), run) for (step, run), w in pairs]
+
+    def gain(self, criterion: Criterion) -> NetworkGain:
+        """Return what held-out rows gain over giving the networks no weight."""
+        if not self.weights.any():
+            return NetworkGain(0.0, 0.0)
+        rows = self.held_out_rows()
+        rows = rows[some_rows(len(rows), _SCORED_ROWS)]
+        own, idle = self.sample.rows[rows], replace(self, weights=0 * self.weights)
+        before, after = (criterion.of_rows(x.outputs(rows), own) for x in (idle, self))
+        gain = np.average(before - after, weights=own["weight"])
+        return NetworkGain(float(self.weights.sum()), float(gain))
 
     def export(self) -> Stacked:
         kept = np.flatnonzero(self.weights)

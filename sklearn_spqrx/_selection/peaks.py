@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,18 @@ class Peaks:
     weight: Floats
     folds: Folds
     isf: Callable[[Floats], Floats]
+
+    @cached_property
+    def windows(self) -> tuple[Rows, Rows]:
+        """A row for each window in which rows were recorded, and each row's window.
+
+        All rows that are not truncated share one.
+        """
+        is_truncated = np.isfinite(self.values.above) | np.isfinite(self.values.below)
+        numbers: Rows = np.cumsum(is_truncated) * is_truncated - is_truncated.all()
+        examples = np.zeros(numbers.max() + 1, np.intp)
+        examples[numbers] = np.arange(len(numbers))
+        return examples, numbers
 
     def exceeding(self, threshold: float, chance: float) -> Floats:
         """Return each row's probability of lying above a threshold of this chance."""

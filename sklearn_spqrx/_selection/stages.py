@@ -15,7 +15,7 @@ from ..distributions._numerics import Floats
 from .additive_stage import AdditiveStage, fit_additive_stage
 from .bulk import fit_bulk
 from .location_scale import LocationScaleFit, fit_networks
-from .path import Stack
+from .path import Candidate
 from .plan import Plan, Run
 from .tail import Blended, fit_tail
 
@@ -35,20 +35,20 @@ class Stages:
     other_link: float  # see `Choices`
 
     @property
-    def _stacks(self) -> list[Stack]:
-        first = [self.location_scale.stack] if self.location_scale else []
-        return [*first, self.density.bulk.stack]
+    def _by_stage(self) -> list[list[Candidate]]:
+        first = [self.location_scale.candidates] if self.location_scale else []
+        return [*first, self.density.bulk.stack.weighed]
 
     @property
     def runs(self) -> list[Trained]:
         """The runs of training that were kept."""
-        return [own.trained for stack in self._stacks for own in stack.candidates]
+        return [own.trained for stage in self._by_stage for own in stage]
 
     @property
     def history(self) -> list[dict[str, Any]]:
         """The epochs of each stage's run that has the most weight."""
-        runs = [own.candidates[own.weights.argmax()].trained for own in self._stacks]
-        return [epoch for run in runs for epoch in run.history]
+        best = [max(stage, key=lambda own: own.step.weight) for stage in self._by_stage]
+        return [epoch for own in best for epoch in own.trained.history]
 
     @property
     def choices(self) -> Choices:
@@ -56,7 +56,7 @@ class Stages:
         grows = bool(self.trend and self.trend.origin is not None)
         found = Choices(
             None,
-            bulk.stack.steps,
+            [own.step for own in bulk.stack.weighed],
             tail=tail,
             trend_on_logs=grows,
             other_link=self.other_link,
@@ -68,7 +68,7 @@ class Stages:
             form=first.form if bulk.residuals.problem.placed else None,
             on_logs=first.record.link.origin is not None,
             share=first.record.link.share,
-            location_scale=first.stack.steps,
+            location_scale=[own.step for own in first.candidates],
         )
 
 

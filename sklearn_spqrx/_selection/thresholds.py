@@ -126,17 +126,17 @@ class Threshold:
 
     def _observed_odds(self, peaks: Peaks) -> float:
         """Return the odds by maximum likelihood; a truncated row shows only a part."""
-        exceeding, (above, below) = (
-            peaks.exceeding(self.value, self.chance),
-            peaks.values[2:],
-        )
+        rows, window = peaks.windows
+        exceeding = peaks.weight * peaks.exceeding(self.value, self.chance)
+        above, below = (own[rows] for own in peaks.values[2:])
         upper = self.survival(above) - self.survival(below)
-        start, stop = (np.maximum(own, self.chance) for own in peaks.chances[2:])
+        start, stop = (np.maximum(own[rows], self.chance) for own in peaks.chances[2:])
         lower = (start - stop) / (1 - self.chance)
         is_free = (upper > 0) & (lower > 0) & (above < self.value)
         offset = np.log(upper[is_free] / lower[is_free])
-        weight, usual = peaks.weight[is_free], special.logit(self.chance)
-        seen = weight @ exceeding[is_free]
+        weight = np.bincount(window, peaks.weight)[is_free]
+        seen = np.bincount(window, exceeding)[is_free].sum()
+        usual = special.logit(self.chance)
 
         def score(log_odds: float) -> float:
             # A weak prior keeps the bulk's own odds where the rows say nothing.
