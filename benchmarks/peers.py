@@ -140,8 +140,10 @@ class Boosted:
     """Five CatBoost models for the centre, one per fold, and five for the spread.
 
     The quantiles are those of the scaled out-of-fold residuals. It works on y or on
-    its log, whichever has the lower pinball loss out of fold.
+    its log, whichever has the lower pinball loss out of fold at the levels ``judged``.
     """
+
+    judged = LEVELS < 0.99
 
     @staticmethod
     def _by_fold(X: Any, z: Array) -> tuple[list[Any], Array]:
@@ -158,8 +160,9 @@ class Boosted:
         distance = np.abs(z - centre)
         spreads, spread = self._by_fold(X, np.log(distance + 0.1 * distance.mean()))
         scaled = (z - centre) / np.exp(spread)
-        found = centre[:, None] + np.outer(np.exp(spread), np.quantile(scaled, LEVELS))
-        return pinball(y, back(found))[:, :-2].mean(), centres, spreads, scaled, back
+        offsets = np.outer(np.exp(spread), self._quantiles(scaled, back, LEVELS))
+        loss = pinball(y, back(centre[:, None] + offsets))[:, self.judged].mean()
+        return loss, centres, spreads, scaled, back
 
     def fit(self, X: Any, y: Array) -> "Boosted":
         scales = [(np.asarray, np.asarray)]
@@ -169,28 +172,31 @@ class Boosted:
         _, *self.models, self.scaled, self.back = min(fits, key=lambda fit: fit[0])
         return self
 
-    def _residual_quantiles(self, levels: Array) -> Array:
-        return np.quantile(self.scaled, levels)
+    def _quantiles(self, scaled: Array, back: Any, levels: Array) -> Array:
+        return np.quantile(scaled, levels)
 
     def predict(self, X: Any, quantiles: Array) -> Array:
         centre, spread = (
             np.mean([one.predict(_named(X), thread_count=1) for one in own], axis=0)
             for own in self.models
         )
-        offsets = np.outer(np.exp(spread), self._residual_quantiles(quantiles))
-        return self.back(centre[:, None] + offsets)
+        scaled = self._quantiles(self.scaled, self.back, quantiles)
+        return self.back(centre[:, None] + np.outer(np.exp(spread), scaled))
 
 
 class BoostedGP(Boosted):
     """The same, with the textbook GP on its scaled residuals from the level 0.99 up.
 
-    On a log scale its xi is at most about 0, which is a Pareto tail of y.
+    Those levels choose its scale. On a log scale its xi is at most about 0, which is a
+    Pareto tail of y.
     """
 
-    def _residual_quantiles(self, levels: Array) -> Array:
-        found, far = np.quantile(self.scaled, levels), levels >= 0.99
-        most = np.inf if self.back is np.asarray else 1e-6
-        found[far] = classical.textbook_quantile(self.scaled, 1 - levels[far], most)
+    judged = LEVELS >= 0.99
+
+    def _quantiles(self, scaled: Array, back: Any, levels: Array) -> Array:
+        found, far = np.quantile(scaled, levels), levels >= 0.99
+        most = np.inf if back is np.asarray else 1e-6
+        found[far] = classical.textbook_quantile(scaled, 1 - levels[far], most)
         return found
 
 
