@@ -63,7 +63,8 @@ def _check_training_libraries() -> None:
     if missing := [x for x in ("torch", "skorch", "numba") if not find_spec(x)]:
         raise ModuleNotFoundError(
             f"A fit needs {', '.join(missing)}, which this environment lacks. Install "
-            "the package with all its requirements. A fitted model predicts without."
+            "the package with all its requirements. A fitted model predicts without "
+            "them."
         )
 
 

@@ -179,9 +179,11 @@ def fit_bulk(
 
     best, *plain = run([partial(begin, own) for own in trainers])
     # Without a strong signal, weaker priors would be spent on heaps of y. That raises
-    # the likelihood and no quantile's accuracy, and lets the seed move the fit.
+    # the likelihood and no quantile's accuracy, and lets the seed move the fit. So the
+    # path is followed only for such a signal.
     if plain and plain[0].held_out().lead_over(best.held_out()) > _CLEAR_LEAD:
-        # Most of its own gain is the location and scale, which are known already.
+        # Most of its own gain is the location and scale, which are known already. They
+        # count only on a table so large that wider networks may find more in them.
         lead = best.held_out().mean - plain[0].held_out().mean
         is_strong = min(best.gain + lead, plain[0].gain) >= STRONG_GAIN
         if is_strong or trainers[1].path.may_hide_more(plain[0].stack.candidates[0]):

@@ -197,11 +197,12 @@ class Distribution(ABC):
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         shape = self.shape if size is None else tuple(np.atleast_1d(size).tolist())
-        if self._broadcast(shape) != shape:
+        if shape[len(shape) - len(self.shape) :] != self.shape and self.shape != (1,):
             raise ValueError(
                 f"size must end in the batch shape {self.shape}; got {size}. "
                 "For m draws of each row, pass size=(m, len(dist))."
             )
+        shape = self._broadcast(shape)
         return self._apply(self._draw, np.asarray(1 - random_state.random(shape)))
 
     def mean(self) -> Floats:

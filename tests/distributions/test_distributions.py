@@ -183,3 +183,11 @@ def test_a_frame_of_one_column_is_a_vector_and_an_array_is_not():
     dist, y = random_blend(3), np.array([[1.0], [2.0], [3.0]])
     assert_array_equal(dist.logpdf(pd.DataFrame(y)), dist.logpdf(y[:, 0]))
     assert dist.logpdf(y).shape == (3, 3)
+
+
+def test_a_size_that_does_not_end_in_the_rows_names_the_remedy():
+    dist = SplineDistribution([0, 1], np.eye(3))
+    assert dist.rvs((10, 3), random_state=0).shape == (10, 3)
+    for size in 10, (3, 1):
+        with pytest.raises(ValueError, match=r"size=\(m, len\(dist\)\)"):
+            dist.rvs(size)

@@ -164,3 +164,11 @@ def test_a_failure_is_reported_and_spares_the_fit(small, monkeypatch):
     model = pickle.loads(pickle.dumps(quick().fit(*small)))
     assert_array_equal(model.predict(small[0]), expected)
     assert words(model.summary()).count("(LinAlgError: singular)") == 2
+
+
+def test_whole_codes_are_written_without_a_decimal_point():
+    rng = np.random.default_rng(0)
+    codes = rng.choice([100, 205, 2.5], 200)
+    model = quick(categorical_features=[0])
+    model.fit(codes[:, None], codes + rng.normal(size=200))
+    assert {"100", "205", "2.5"} <= set(model.summary().effects["term"])

@@ -208,3 +208,9 @@ def test_bad_groups(small):
     ]:
         with pytest.raises(ValueError, match=message):
             quick().fit(*small, groups=groups)
+
+
+@pytest.mark.parametrize("request_", [{"age": 3.0}, [{"age": 3.0}]])
+def test_dicts_are_refused_with_the_way_to_a_frame(model, request_):
+    with pytest.raises(ValueError, match=r"list of dicts.*pandas\.DataFrame"):
+        model.predict(request_)

@@ -14,10 +14,13 @@ from sklearn_spqrx import BootstrapRegressor, SPQRRegressor, SPQRxRegressor
 from sklearn_spqrx._inputs.folds import Folds
 from sklearn_spqrx._inputs.rows import make_rows
 from sklearn_spqrx._inputs.target import Target
+from sklearn_spqrx._model.choices import Step
 from sklearn_spqrx._selection import evidence
 from sklearn_spqrx._selection.evidence import HeldOut, soft_one_standard_error_rule
 from sklearn_spqrx._selection.location_scale import narrowing
+from sklearn_spqrx._selection.path import Path
 from sklearn_spqrx._training.losses import StudentLoss
+from sklearn_spqrx._training.settings import Sample
 
 
 def test_n_jobs_trains_candidates_in_other_threads(runs):
@@ -198,3 +201,22 @@ def test_a_heap_that_stays_where_it_is_gets_a_spline_of_y_itself():
         model.predict_distribution([[0.1], [0.9]]).cdf([[1.44], [1.56]]), axis=0
     )
     assert_allclose(heap, 0.33, atol=0.07)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "gains", "n_steps"),
+    [
+        (1000, [0.5, 0.51, 0.6], 2),  # the second step has stalled
+        (1000, [0.1, 0.13, 0.2], 3),
+        (20_000, [0.5, 0.51, 0.6], 3),  # ... but the signal is strong, in many rows
+        (20_000, [0.1, 0.11, 0.2], 2),
+    ],
+)
+def test_when_the_widest_networks_are_tried(n_rows, gains, n_steps):
+    def trainer(sample, options, earlier):
+        return SimpleNamespace(gain=options.gain, column_norms=lambda _: np.ones(1))
+
+    steps = [SimpleNamespace(gain=gain, alpha=1.0, n_h=96) for gain in gains]
+    sample = Sample(np.zeros((n_rows, 1), np.float32), np.zeros(1, int), None, None, 0)
+    path = Path(sample, SimpleNamespace(path=steps, numbers=[]), trainer)
+    assert len(path.follow(path.train(Step()))) == n_steps

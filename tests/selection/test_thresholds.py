@@ -114,3 +114,13 @@ def test_rows_that_were_recorded_only_below_a_limit_give_the_whole_tail():
     whole = averaged(y[y < below], below[y < below], law).isf(np.array(1e-3), np.inf)
     assert whole == pytest.approx(law.isf(1e-3), rel=0.12)
     assert np.quantile(y[y < below], 0.999) < 0.85 * law.isf(1e-3)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
+def test_the_rate_above_a_threshold_allows_for_the_rows_that_are_truncated(share):
+    rng, law = np.random.default_rng(0), stats.expon()
+    y = law.rvs(40_000, random_state=rng)
+    below = np.where(rng.random(len(y)) < share, rng.uniform(1, 6, len(y)), np.inf)
+    lowest = averaged(y[y < below], below[y < below], law).thresholds[-1]
+    # Truncation of all rows hides a third of the excesses.
+    assert lowest.odds / (1 + lowest.odds) == pytest.approx(lowest.chance, rel=0.05)

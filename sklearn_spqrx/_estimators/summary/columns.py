@@ -42,7 +42,9 @@ class Columns:
     def value(self, j: int, value: float) -> str:
         """Return a value that the schema has read, as the user would write it."""
         if levels := self.model.encoding.schema.levels.get(j):
-            return "missing" if (level := levels[int(value)]) is None else str(level)
+            if isinstance(level := levels[int(value)], float):
+                return str(level).removesuffix(".0")
+            return "missing" if level is None else str(level)
         if self.is_time(j):
             return str(_moment(value)).removesuffix("T00:00").replace("T", " ")
         return number(value)
