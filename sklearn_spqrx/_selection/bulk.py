@@ -165,10 +165,11 @@ def fit_bulk(
     problems = _problems(sample, rounded, location_scale, plan, given)
     trainers = [Trainer.of(own, plan) for own in problems]
     if given:
-        weights = np.array([step.weight for step in given.density])
-        return trainers[0].stacked(
-            [*map(trainers[0].path.train, given.density)], weights
-        )
+        # A resample's networks get all the weight, even if the fit's got none. Else its
+        # interval would take for certain that x does not change the shape.
+        weights = np.array([step.weight or 1.0 for step in given.density])
+        candidates = [*map(trainers[0].path.train, given.density)]
+        return trainers[0].stacked(candidates, weights / weights.sum())
 
     emphasis = np.ones(problems[0].problem.sample.owners.max() + 1)
     if location_scale:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._inputs.encoding import Inputs
 from .._inputs.folds import Folds
 from .._model.choices import TailEvidence
 from ..distributions._numerics import Floats
@@ -18,6 +19,10 @@ _SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its inpu
 # Next to an end of its range xi hardly follows raw xi. A slope large enough to move it
 # there would carry other rows across the whole range.
 _MOST_PER_XI = 5.0
+# A drawn slope moves no row's xi by more than about this from the estimate. That takes
+# an exponential tail to one without a variance. One wild score, or a row that is far
+# out on an input, could otherwise add 2 or 3.
+_MOST_DRAWN = 0.5
 # A threshold is rejected if it has under this share of the weight of the best.
 _LEAST_WEIGHT = 0.1
 
@@ -25,12 +30,14 @@ _LEAST_WEIGHT = 0.1
 class Slopes(NamedTuple):
     """The posterior of a slope of one raw xi, on at most one input.
 
-    The odds are those of each input against none; without data they sum to 1.
+    The prior odds and the Bayes factors are those of each input against none.
     """
 
-    log_odds: Floats
+    log_prior_odds: Floats
+    log_factors: Floats
     means: Floats
     errors: Floats
+    per_xi: float  # the change in raw xi for a unit of xi
 
     @classmethod
     def of(
@@ -44,9 +51,9 @@ class Slopes(NamedTuple):
     ) -> "Slopes":
         """Take one scoring step from the rows' gradients.
 
-        ``per_xi`` is the change in raw xi for a unit of xi. ``odds`` are the prior's.
-        The gradients' squares judge the evidence. But a true slope inflates them, so
-        the step counts at most the mean square that is ``expected`` of a GP.
+        The prior ``odds`` sum to 1. The gradients' squares judge the evidence. But a
+        true slope inflates them, so the step counts at most the mean square that is
+        ``expected`` of a GP.
         """
         per_xi = min(per_xi, _MOST_PER_XI)
         centred = inputs - inputs.mean(axis=0)
@@ -64,28 +71,40 @@ class Slopes(NamedTuple):
         after = 1 / (1 / before + information)
         log_factors = (score**2 * after + np.log(after / before)) / 2
         after = 1 / (1 / before + share * information)
-        return cls(log_factors + np.log(odds), score * after, np.sqrt(after))
+        return cls(np.log(odds), log_factors, score * after, np.sqrt(after), per_xi)
+
+    @property
+    def log_odds(self) -> Floats:
+        return self.log_prior_odds + self.log_factors
 
     @property
     def evidence(self) -> float:
         """The log-odds that xi has a slope."""
         return float(special.logsumexp(self.log_odds))
 
-    def estimate(self) -> Floats:
-        """Return the posterior mean of the slopes, less the chance of none.
-
-        It fades to 0 where a slope is no likelier than none.
-        """
+    @property
+    def _shrunk(self) -> Floats:
+        """The means, which fade to 0 where a slope is no likelier than none."""
         excess = special.expit(self.evidence) * np.clip(2 * self.evidence, 0, 1)
-        return special.softmax(self.log_odds) * self.means * excess
+        return self.means * excess
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Return a draw of the slopes, given that there is one.
+    def estimate(self) -> Floats:
+        """Return the posterior mean of the slopes, less the chance of none."""
+        return special.softmax(self.log_odds) * self._shrunk
 
-        Data cannot show that xi is constant, but only that its slope is small.
+    def draw(self, rng: np.random.Generator, inputs: Inputs) -> Floats:
+        """Return a draw of the slopes for these rows, given that there is one.
+
+        Data cannot show that xi is constant, but only that its slope is small. An
+        interval must also cover the unexpected, so all inputs have the same prior here.
         """
-        chosen = rng.multinomial(1, special.softmax(self.log_odds))
-        return chosen * rng.normal(self.means, self.errors)
+        chosen = rng.multinomial(1, special.softmax(self.log_factors))
+        mean = inputs.mean(axis=0)
+        farthest = np.maximum(inputs.max(axis=0) - mean, mean - inputs.min(axis=0))
+        most = _MOST_DRAWN * self.per_xi / np.maximum(farthest, 1e-6)
+        departure = rng.normal(self.means, self.errors) - self._shrunk
+        drawn: Floats = self._shrunk + np.clip(departure, -most, most)
+        return drawn * chosen
 
 
 def lowest_accepted(evidence: TailEvidence, side: int) -> float:

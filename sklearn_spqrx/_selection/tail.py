@@ -295,10 +295,11 @@ def fit_tail(
         tails = Tails.of(replace(held_out, bulk=bulk), chances, drawn) or tails
 
     evidence = given or tails.evidence(tail.steepest)
-    slopes = np.zeros((plan.n_tails, bulk.stack.sample.inputs.shape[1]))
+    inputs = bulk.stack.sample.inputs
+    slopes = np.zeros((plan.n_tails, inputs.shape[1]))
     if plan.xi_may_slope:
         for side, own in enumerate(tails.sides):
             if found := slopes_of(tails.held_out, side, own, evidence):
-                slopes[side] = found.draw(rng) if given else found.estimate()
+                slopes[side] = found.draw(rng, inputs) if given else found.estimate()
     networks = bulk.stack.export().moved(tails.matched(tail, slopes), slopes)
     return Blended(replace(bulk, tail=tail), networks, evidence)

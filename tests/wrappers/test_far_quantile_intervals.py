@@ -1,7 +1,9 @@
 """The bootstrap's resamples and intervals far out in the tail."""
 
+import bootstrap_coverage
 import numpy as np
 import pytest
+import random_tables
 from helpers import quick
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -69,3 +71,19 @@ def test_under_a_log_the_resamples_keep_a_pareto_tail():
     dist = boot.fit(np.ones((1000, 1)), y).predict_distribution(ONE, averaged=True)
     assert dist.ppf(1) == np.inf
     assert 0.6 < dist.ppf(0.9999) / 100 < 3
+
+
+@pytest.mark.slow
+def test_no_resample_gives_a_row_an_absurd_xi():
+    """The noise is a gamma, whose xi is 0. Its largest scores lie in a few far rows."""
+    table = random_tables.draw(100100)
+    boot = BootstrapRegressor(SPQRxRegressor(), n_resamples=8, random_state=100100)
+    boot.fit(table.X, table.y)
+    assert max(m.predict_distribution(table.X).xi.max() for m in boot.estimators_) < 1.2
+
+
+@pytest.mark.slow
+def test_intervals_allow_for_a_change_of_shape_that_the_fit_has_missed():
+    """Resamples that keep the fit's constant shape cover under 60% of these rows."""
+    misses = [bootstrap_coverage.measure_varying(1000 + i)[:2] for i in range(4)]
+    assert 1 - np.sum(misses, axis=1).mean() > 0.65
