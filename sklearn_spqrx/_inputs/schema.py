@@ -152,6 +152,11 @@ def check_shape(X: Any, min_rows: int = 1) -> None:
     """Refuse all but a table with some rows and columns, in scikit-learn's words."""
     if len(X.shape) == 2 and X.shape[0] >= min_rows and X.shape[1]:
         return
+    if isinstance(X, np.ndarray) and X.size and isinstance(X.flat[0], dict):
+        raise ValueError(
+            "X is a dict, or a list of dicts. Make a data frame of it, as with "
+            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row."
+        )
     shaped = np.broadcast_to(0.0, X.shape)
     try:
         check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)

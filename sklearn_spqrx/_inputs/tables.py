@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -123,11 +123,6 @@ def as_table(X: Any) -> Any:
     if sparse.issparse(X):
         return X.tocsr()
     is_list = isinstance(X, list | tuple)
-    if isinstance(X[0] if is_list and X else X, Mapping):
-        raise ValueError(
-            "X is a dict, or a list of dicts. Make a data frame of it, as with "
-            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row."
-        )
     if np.ma.isMaskedArray(X) or (is_list and any(map(np.ma.isMaskedArray, X))):
         X = _with_gaps(np.ma.asarray(X))
     table = np.asarray(X)

@@ -41,6 +41,7 @@ class Bulk:
     stack: Stack
     shape: Shape
     tail: Tail | None
+    has_given_weights: bool  # which the likelihood has not set
 
     @property
     def gain(self) -> float:
@@ -101,6 +102,7 @@ class Trainer:
         starts[:, problem.outputs.xi] = self.shape.start
         if not problem.outputs.structured:  # the published recipe weighs nothing
             weights = np.ones(1)
+        is_given = weights is not None
         if weights is None:
             tail = self.tail and replace(self.tail, xi_l1=0.0, validity_penalty=0.0)
             # Networks that are the only way to learn from X, or that give xi,
@@ -110,7 +112,9 @@ class Trainer:
             stack = Stack.of(sample, candidates, starts, criterion, None, has_price)
         else:
             stack = Stack(sample, candidates, weights, starts)
-        return Bulk(self.residuals, stack.without_idle(), self.shape, self.tail)
+        return Bulk(
+            self.residuals, stack.without_idle(), self.shape, self.tail, is_given
+        )
 
     def followed(self, first: Bulk) -> Bulk:
         """Go on along the regularisation path."""

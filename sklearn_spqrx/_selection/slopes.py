@@ -19,9 +19,9 @@ _SLOPE_SPREAD = 0.1  # of the change in xi over a standard deviation of its inpu
 # Next to an end of its range xi hardly follows raw xi. A slope large enough to move it
 # there would carry other rows across the whole range.
 _MOST_PER_XI = 5.0
-# A drawn slope moves no row's xi by more than about this from the estimate. That takes
-# an exponential tail to one without a variance. One wild score, or a row that is far
-# out on an input, could otherwise add 2 or 3.
+# To first order, a drawn slope moves no row's xi by more than this from what the rows'
+# own estimate gives. That takes an exponential tail to one without a variance. One wild
+# score, or a row that is far out on an input, could otherwise add 2 or 3.
 _MOST_DRAWN = 0.5
 # A threshold is rejected if it has under this share of the weight of the best.
 _LEAST_WEIGHT = 0.1

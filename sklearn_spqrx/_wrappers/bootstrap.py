@@ -58,7 +58,8 @@ class BootstrapRegressor(MetaEstimatorMixin, RegressorMixin, SavedEstimator):
 
     A resample keeps the fit's choice of form and priors. It draws its blend level, its
     xi, a slope of xi, and whether X shifts y or multiplies it, each by its evidence. So
-    the intervals carry the doubt about the tail and about the kind of trend.
+    the intervals carry the doubt about the tail and about the kind of trend. It also
+    lets X change the form of the density, even if the fit found no such change.
 
     Parameters
     ----------

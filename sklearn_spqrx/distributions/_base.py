@@ -197,6 +197,8 @@ class Distribution(ABC):
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         shape = self.shape if size is None else tuple(np.atleast_1d(size).tolist())
+        if min(shape, default=0) < 0:
+            raise ValueError(f"size must not be negative; got {size}.")
         if shape[len(shape) - len(self.shape) :] != self.shape and self.shape != (1,):
             raise ValueError(
                 f"size must end in the batch shape {self.shape}; got {size}. "

@@ -13,7 +13,7 @@ from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
 _MOST_LETTERS = 36  # of level labels that stay apart on half a page
-_WITH_LEGEND = 1.25  # the height of the axes, over that of the data alone
+_WITH_LEGEND = 1.2  # the height of the axes, over that of the data alone
 # For each kind, the label of the axis and the columns of the figure and of its range.
 _KINDS = {
     "mean": ("Mean of y", "actual", "low", "high"),
@@ -113,5 +113,6 @@ class ActualExpectedDisplay(Display):
         ax.set_ylabel(title)
         # Ranges may fill the whole plot, so the legend gets room of its own.
         top = (ax.transAxes + ax.transData.inverted()).transform((0, _WITH_LEGEND))[1]
-        ax.set_ylim(top=top)
-        ax.legend(loc="upper center", ncols=2, columnspacing=1)
+        ax.update_datalim([(0, top)])
+        ax.autoscale_view()
+        ax.legend(loc="upper center", ncols=2, columnspacing=1, fontsize="small")

@@ -12,8 +12,10 @@ import pytest
 import skops.io
 from helpers import ESTIMATORS, quick
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.feature_extraction import DictVectorizer
+from sklearn.pipeline import make_pipeline
 
-from sklearn_spqrx import SPQRxRegressor, ale, plots
+from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, ale, plots
 from sklearn_spqrx._inputs import schema
 
 EFFECTS = {"clay": 0.0, "peat": 3.0, "sand": -3.0}
@@ -214,3 +216,11 @@ def test_bad_groups(small):
 def test_dicts_are_refused_with_the_way_to_a_frame(model, request_):
     with pytest.raises(ValueError, match=r"list of dicts.*pandas\.DataFrame"):
         model.predict(request_)
+
+
+def test_a_bootstrap_hands_dicts_to_a_pipeline_that_takes_them(small):
+    rows = [{"a": a} for a in small[0][:, 0]]
+    pipeline = make_pipeline(DictVectorizer(sparse=False), quick())
+    boot = BootstrapRegressor(pipeline, n_resamples=2).fit(rows, small[1])
+    expected = quick().fit(small[0][:, :1], small[1]).predict(small[0][:, :1])
+    assert_allclose(boot.predict(rows), expected)

@@ -87,3 +87,12 @@ def test_intervals_allow_for_a_change_of_shape_that_the_fit_has_missed():
     """Resamples that keep the fit's constant shape cover under 60% of these rows."""
     misses = [bootstrap_coverage.measure_varying(1000 + i)[:2] for i in range(4)]
     assert 1 - np.sum(misses, axis=1).mean() > 0.65
+
+
+@pytest.mark.parametrize("params", [{}, {"support": (0, 100)}, {"pretrain": True}])
+def test_a_resamples_density_networks_have_all_the_weight(params):
+    rng = np.random.default_rng(0)
+    boot = BootstrapRegressor(quick(**params), n_resamples=3, random_state=0)
+    boot.fit(rng.normal(size=(300, 2)), rng.gamma(2, size=300))
+    assert sum(boot.estimator_.model_.networks.weights) == 0
+    assert [sum(own.model_.networks.weights) for own in boot.estimators_] == [1] * 3
