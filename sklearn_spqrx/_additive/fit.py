@@ -268,6 +268,7 @@ class _ForwardSelection:
     ) -> None:
         self.covariates = covariates = covariates[rows]
         likelihood = likelihood[rows]
+        # A cached method would refer to itself, and keep the model matrices in memory.
         self.axis = cache(partial(_axis, covariates))
         self.score = likelihood.working(
             0, [np.zeros(len(covariates.inputs))] * 2, 1.0

@@ -41,7 +41,7 @@ class Bulk:
     stack: Stack
     shape: Shape
     tail: Tail | None
-    has_given_weights: bool  # which the likelihood has not set
+    keeps_weights: bool  # if the networks are trained further, with a tail
 
     @property
     def gain(self) -> float:
@@ -102,7 +102,6 @@ class Trainer:
         starts[:, problem.outputs.xi] = self.shape.start
         if not problem.outputs.structured:  # the published recipe weighs nothing
             weights = np.ones(1)
-        is_given = weights is not None
         if weights is None:
             tail = self.tail and replace(self.tail, xi_l1=0.0, validity_penalty=0.0)
             # Networks that are the only way to learn from X, or that give xi,
@@ -112,9 +111,10 @@ class Trainer:
             stack = Stack.of(sample, candidates, starts, criterion, None, has_price)
         else:
             stack = Stack(sample, candidates, weights, starts)
-        return Bulk(
-            self.residuals, stack.without_idle(), self.shape, self.tail, is_given
-        )
+        stack = stack.without_idle()
+        # Only a lone candidate that was weighed here is weighed again later.
+        keeps_weights = weights is not None or len(stack.candidates) > 1
+        return Bulk(self.residuals, stack, self.shape, self.tail, keeps_weights)
 
     def followed(self, first: Bulk) -> Bulk:
         """Go on along the regularisation path."""

@@ -40,16 +40,14 @@ class Peaks:
     isf: Callable[[Floats], Floats]
 
     @cached_property
-    def windows(self) -> tuple[Rows, Rows]:
-        """A row for each window in which rows were recorded, and each row's window.
+    def truncations(self) -> tuple[Rows, Rows]:
+        """One row for each truncation, and the number of each row's truncation.
 
-        All rows that are not truncated share one.
+        A truncated row has its own. All other rows count as one, and are summed.
         """
         is_truncated = np.isfinite(self.values.above) | np.isfinite(self.values.below)
-        numbers: Rows = np.cumsum(is_truncated) * is_truncated - is_truncated.all()
-        examples = np.zeros(numbers.max() + 1, np.intp)
-        examples[numbers] = np.arange(len(numbers))
-        return examples, numbers
+        keys = np.where(is_truncated, np.arange(len(is_truncated)), -1)
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
     def exceeding(self, threshold: float, chance: float) -> Floats:
         """Return each row's probability of lying above a threshold of this chance."""

@@ -8,6 +8,7 @@ from scipy import special
 from .._inputs.encoding import Inputs
 from .._inputs.folds import Folds
 from .._model.choices import TailEvidence
+from .._model.location_scale import Window
 from ..distributions._numerics import Floats
 from .excesses import shape_information, shape_scores
 from .held_out_tails import SPAN, HeldOutTails
@@ -99,8 +100,8 @@ class Slopes(NamedTuple):
         interval must also cover the unexpected, so all inputs have the same prior here.
         """
         chosen = rng.multinomial(1, special.softmax(self.log_factors))
-        mean = inputs.mean(axis=0)
-        farthest = np.maximum(inputs.max(axis=0) - mean, mean - inputs.min(axis=0))
+        mean, window = inputs.mean(axis=0), Window.of(inputs)
+        farthest = np.maximum(window.high - mean, mean - window.low)
         most = _MOST_DRAWN * self.per_xi / np.maximum(farthest, 1e-6)
         departure = rng.normal(self.means, self.errors) - self._shrunk
         drawn: Floats = self._shrunk + np.clip(departure, -most, most)

@@ -57,8 +57,8 @@ def _trained(bulk: Bulk, plan: Plan, tail: Tail, shape: Shape) -> Bulk:
         plan = replace(plan, path=[own.for_tail() for own in plan.path])
     trainer = Trainer(bulk.residuals, plan, shape, tail)
     candidates = [trainer.path.train(*own) for own in bulk.stack.candidates]
-    keeps_weights = bulk.has_given_weights or len(candidates) > 1
-    return trainer.stacked(candidates, bulk.stack.weights if keeps_weights else None)
+    weights = bulk.stack.weights if bulk.keeps_weights else None
+    return trainer.stacked(candidates, weights)
 
 
 def _at_level(plan: Plan, p_a: float) -> Tail:

@@ -126,7 +126,7 @@ class Threshold:
 
     def _observed_odds(self, peaks: Peaks) -> float:
         """Return the odds by maximum likelihood; a truncated row shows only a part."""
-        rows, window = peaks.windows
+        rows, truncation = peaks.truncations
         exceeding = peaks.weight * peaks.exceeding(self.value, self.chance)
         above, below = (own[rows] for own in peaks.values[2:])
         upper = self.survival(above) - self.survival(below)
@@ -134,8 +134,8 @@ class Threshold:
         lower = (start - stop) / (1 - self.chance)
         is_free = (upper > 0) & (lower > 0) & (above < self.value)
         offset = np.log(upper[is_free] / lower[is_free])
-        weight = np.bincount(window, peaks.weight)[is_free]
-        seen = np.bincount(window, exceeding)[is_free].sum()
+        weight = np.bincount(truncation, peaks.weight)[is_free]
+        seen = np.bincount(truncation, exceeding)[is_free].sum()
         usual = special.logit(self.chance)
 
         def score(log_odds: float) -> float:

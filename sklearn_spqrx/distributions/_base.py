@@ -199,7 +199,9 @@ class Distribution(ABC):
         shape = self.shape if size is None else tuple(np.atleast_1d(size).tolist())
         if min(shape, default=0) < 0:
             raise ValueError(f"size must not be negative; got {size}.")
-        if shape[len(shape) - len(self.shape) :] != self.shape and self.shape != (1,):
+        ends_in_batch = shape[len(shape) - len(self.shape) :] == self.shape
+        is_one_row = self.shape == (1,)  # which can be drawn in any shape
+        if not (ends_in_batch or is_one_row):
             raise ValueError(
                 f"size must end in the batch shape {self.shape}; got {size}. "
                 "For m draws of each row, pass size=(m, len(dist))."

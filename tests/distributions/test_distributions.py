@@ -191,3 +191,5 @@ def test_a_size_that_does_not_end_in_the_rows_names_the_remedy():
     for size in 10, (3, 1):
         with pytest.raises(ValueError, match=r"size=\(m, len\(dist\)\)"):
             dist.rvs(size)
+    with pytest.raises(ValueError, match="size must not be negative"):
+        dist.rvs((-1, 3))
