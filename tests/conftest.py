@@ -13,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _seed_global_generator():
+    """Make a test repeatable even where it leaves a ``random_state`` at None."""
+    np.random.seed(0)  # noqa: NPY002
+
+
 @pytest.fixture(scope="session")
 def data_home():
     """The folder of third-party data, which the repository does not hold."""

@@ -130,6 +130,8 @@ def test_all_three_together_in_a_search_a_bootstrap_ale_and_plots(small):
     assert np.mean(((low + high)[0] / 2 > 0.5) == (y == 0)) > 0.9
     assert ale.variable_importance(boot, X, target="p_zero").importances.argmax() == 1
     for tail in ("lower", "upper"):
-        result = plots.QQDisplay.from_estimator(boot, X, y, tail=tail).result
+        # The plot draws a place for each zero within its mass.
+        plot = plots.QQDisplay.from_estimator(boot, X, y, tail=tail, random_state=0)
+        result = plot.result
         assert np.abs(result.observed - result.expected)[:270].max() < 0.4
     assert len(plots.DistributionDisplay.from_estimator(boot, X[:2]).result.blends) == 2
