@@ -1,12 +1,13 @@
 """Heavy-tailed losses that were recorded with limits, deductibles and bands."""
 
 import argparse
+import warnings
 from typing import Any
 
 import harness
 import numpy as np
 import pandas as pd
-from lifelines import LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter
+from lifelines import CRCSplineFitter
 from scipy import stats
 
 from sklearn_spqrx import SPQRxRegressor, censored_target
@@ -39,17 +40,43 @@ def losses(record: str, n: int, rng: np.random.Generator) -> tuple[Any, Any]:
     return X[seen], censored_target(low[seen], high[seen], reported_above=above[seen])
 
 
+def _spline_aft(frame: pd.DataFrame, n_knots: int) -> CRCSplineFitter:
+    """Fit the accelerated failure time model of Crowther, Royston and Clements."""
+    gammas = {f"gamma{i}_": "1" for i in range(n_knots)}
+    # The start is a Weibull law of shape 1/2. Under lifelines' own, of shape 2, the
+    # highest bands have no probability, and the fit may not converge.
+    start = {"beta_": np.zeros(4), **{name: np.zeros(1) for name in gammas}}
+    return CRCSplineFitter(n_knots).fit_interval_censoring(
+        frame,
+        "low",
+        "high",
+        entry_col="entry",
+        regressors={"beta_": "x0 + x1 + x2", **gammas},
+        initial_point={**start, "gamma1_": np.array([0.5])},
+    )
+
+
 def _lifelines(X: Any, y: Any, new: Any) -> Any:
-    """Fit three accelerated failure time models, and predict with the best by AIC."""
+    """Predict with the number of knots that has the best AIC.
+
+    Two knots give a Weibull law. The plain families of lifelines miss the 0.995
+    quantile by more than ignoring X does.
+    """
     frame = pd.DataFrame(X).add_prefix("x").assign(low=y["low"], high=y["high"])
     # lifelines wants each entry strictly before the row's interval.
     frame["entry"] = y["reported_above"] * (1 - 1e-9)
-    fits = [
-        kind().fit_interval_censoring(frame, "low", "high", entry_col="entry")
-        for kind in (LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter)
-    ]
-    best, new = min(fits, key=lambda fit: fit.AIC_), pd.DataFrame(new).add_prefix("x")
-    return np.column_stack([best.predict_percentile(new, p=1 - q) for q in LEVELS])
+    with warnings.catch_warnings():
+        # lifelines adds a second intercept, which spoils only the standard errors.
+        warnings.filterwarnings("ignore", "The diagonal of the variance_matrix_")
+        fits = [_spline_aft(frame, n_knots) for n_knots in range(2, 6)]
+    best = min(fits, key=lambda fit: fit.AIC_)
+    grid = np.geomspace(0.01, 10_000, 600)
+    hazards = best.predict_cumulative_hazard(
+        pd.DataFrame(new).add_prefix("x"), times=grid
+    )
+    return np.array(
+        [np.interp(-np.log1p(-LEVELS), own, grid) for own in hazards.to_numpy().T]
+    )
 
 
 def measure(record: str, method: str, seed: int) -> Any:
