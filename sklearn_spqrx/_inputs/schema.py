@@ -17,7 +17,7 @@ from .levels import UNSEEN, distinct_levels, match_levels, ranked_levels
 from .names import spelt_labels
 from .parsing import as_decimals, as_times, interpret
 from .summaries import some_rows
-from .tables import EXACT_INTEGERS, find_column, frame_labels, take_rows
+from .tables import EXACT_INTEGERS, find_column, frame_labels, refuse_dict, take_rows
 from .text import REMEDIES, check_text, lookalikes, unread
 
 _FEW_ROWS = 5  # fewer may all have new levels by chance
@@ -152,11 +152,8 @@ def check_shape(X: Any, min_rows: int = 1) -> None:
     """Refuse all but a table with some rows and columns, in scikit-learn's words."""
     if len(X.shape) == 2 and X.shape[0] >= min_rows and X.shape[1]:
         return
-    if isinstance(X, np.ndarray) and X.size and isinstance(X.flat[0], dict):
-        raise ValueError(
-            "X is a dict, or a list of dicts. Make a data frame of it, as with "
-            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row."
-        )
+    if isinstance(X, np.ndarray) and X.size:
+        refuse_dict(X.flat[0])
     shaped = np.broadcast_to(0.0, X.shape)
     try:
         check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)

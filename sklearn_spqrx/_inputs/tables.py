@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -116,13 +116,25 @@ def _with_gaps(X: Any) -> NDArray[Any]:
     return np.where(mask, np.array(None), table.astype(object))
 
 
+def refuse_dict(X: Any) -> None:
+    """Name the way to a frame, if this table or row is a dict."""
+    if isinstance(X, Mapping):
+        raise ValueError(
+            "X is a dict, or a list of dicts. Make a data frame of it, as with "
+            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row."
+        )
+
+
 def as_table(X: Any) -> Any:
     """Return X in a form that has a shape and can be sliced by row."""
     if is_plain_pandas(X) or as_frame(X := _from_records(X)) is not None:
         return _plain_text(X)
     if sparse.issparse(X):
         return X.tocsr()
+    refuse_dict(X)
     is_list = isinstance(X, list | tuple)
+    if is_list and X and isinstance(X[0], Mapping):  # a pipeline may take such rows
+        return np.fromiter(X, object)
     if np.ma.isMaskedArray(X) or (is_list and any(map(np.ma.isMaskedArray, X))):
         X = _with_gaps(np.ma.asarray(X))
     table = np.asarray(X)

@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 
 from .._inputs.checks import check_integer
 from .._inputs.columns import is_missing, read_columns
+from .._inputs.schema import check_shape
 from .._inputs.tables import as_table, column_names, find_column, take_rows
 from .._wrappers.intervals import central_range, check_defined
 from .._wrappers.unwrap import unwrap
@@ -33,11 +34,7 @@ def _categories(model: Any) -> Collection[int]:
 
 
 def _as_matrix(X: Any) -> Any:
-    X = as_table(X)
-    if len(X.shape) != 2 or not X.shape[0]:
-        raise ValueError(
-            f"X must be a table with at least one row; got shape {X.shape}."
-        )
+    check_shape(X := as_table(X))
     return X
 
 

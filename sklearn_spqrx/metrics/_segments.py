@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._inputs.columns import TICKS_PER_DAY, Column, factorize, read_columns
 from .._inputs.labels import read_labels
 from .._inputs.parsing import interpret
+from .._inputs.schema import check_shape
 from .._inputs.tables import find_column, frame_labels
 from ..distributions._numerics import Floats, Rows
 
@@ -93,6 +94,7 @@ def segments_by(by: Any, X: Any, n_rows: int) -> Segments:
                 f"by={by!r} names a column, but there is no X. Pass X as well, or give "
                 "by as one label for each row."
             )
+        check_shape(X)
         names = frame_labels(X) or range(X.shape[1])
         (column,) = read_columns(X, [find_column(names, by, "by")])
         column = interpret(column)

@@ -2,6 +2,7 @@
 
 import datetime
 import pickle
+from collections import UserDict
 
 import joblib
 import numpy as np
@@ -15,7 +16,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.pipeline import make_pipeline
 
-from sklearn_spqrx import BootstrapRegressor, SPQRxRegressor, ale, plots
+from sklearn_spqrx import (
+    BootstrapRegressor,
+    SPQRxRegressor,
+    ale,
+    cross_val_predict_distribution,
+    metrics,
+    plots,
+)
 from sklearn_spqrx._inputs import schema
 
 EFFECTS = {"clay": 0.0, "peat": 3.0, "sand": -3.0}
@@ -212,7 +220,7 @@ def test_bad_groups(small):
             quick().fit(*small, groups=groups)
 
 
-@pytest.mark.parametrize("request_", [{"age": 3.0}, [{"age": 3.0}]])
+@pytest.mark.parametrize("request_", [{"age": 3.0}, [{"age": 3.0}], [UserDict(age=3)]])
 def test_dicts_are_refused_with_the_way_to_a_frame(model, request_):
     with pytest.raises(ValueError, match=r"list of dicts.*pandas\.DataFrame"):
         model.predict(request_)
@@ -224,3 +232,30 @@ def test_a_bootstrap_hands_dicts_to_a_pipeline_that_takes_them(small):
     boot = BootstrapRegressor(pipeline, n_resamples=2).fit(rows, small[1])
     expected = quick().fit(small[0][:, :1], small[1]).predict(small[0][:, :1])
     assert_allclose(boot.predict(rows), expected)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda model, X, y: BootstrapRegressor(model).fit(X, y),
+        lambda model, X, y: cross_val_predict_distribution(model, X, y),
+        lambda model, X, y: metrics.crps(model, X, y),
+        lambda model, X, y: plots.TailStabilityDisplay.from_estimator(model, X, y),
+        lambda model, X, y: ale.variable_importance(model, X),
+    ],
+)
+def test_every_tool_refuses_a_dict_of_columns_with_the_way_to_a_frame(
+    fitted, small, job
+):
+    X, y = small
+    with pytest.raises(ValueError, match=r"pandas\.DataFrame"):
+        job(fitted, dict(enumerate(X.T)), y)
+
+
+def test_tools_that_read_a_column_refuse_the_dicts_that_a_pipeline_takes(small):
+    rows, y = [{"a": a} for a in small[0][:, 0]], small[1]
+    pipeline = make_pipeline(DictVectorizer(sparse=False), quick()).fit(rows, y)
+    with pytest.raises(ValueError, match=r"pandas\.DataFrame"):
+        metrics.calibration_table(pipeline, rows, y, by="a")
+    with pytest.raises(ValueError, match=r"pandas\.DataFrame"):
+        ale.variable_importance(pipeline, rows)
