@@ -36,6 +36,15 @@ _TO_POWERS = np.array(
 )
 
 
+def gradient_of_sum(losses: Tensor, share: Tensor, wanted: Tensor) -> Tensor:
+    """Return the gradient of a weighted sum of the losses.
+
+    Given the shares as ``grad_outputs``, torch would import SymPy, which is slow and
+    adds a warning filter.
+    """
+    return torch.autograd.grad((losses * share).sum(), wanted)[0]
+
+
 class Criterion(torch.nn.Module):
     """A loss in plain torch. A subclass may add a kernel for the CPU."""
 
@@ -51,7 +60,7 @@ class Criterion(torch.nn.Module):
         with torch.enable_grad():
             losses = self.train()(outputs.requires_grad_(), rows)
             share = field(rows, "weight", outputs)[..., 0] / rows.shape[1]
-            by_raw[:] = torch.autograd.grad(losses, outputs, share)[0].mT.numpy()
+            by_raw[:] = gradient_of_sum(losses, share, outputs).mT.numpy()
         return losses.detach().numpy()
 
     def of_rows(self, raw: Any, rows: Records) -> Floats:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._inputs.rows import OF_TARGET, ROW
 from ..distributions._numerics import Floats, Rows
 from . import step_kernels
-from .losses import Criterion
+from .losses import Criterion, gradient_of_sum
 from .network import StackedNetwork
 from .settings import Sample
 
@@ -61,7 +61,7 @@ class PlainPass:
         with torch.enable_grad():
             losses = self._losses(index)
             share = losses.new_tensor(self.rows["weight"] / index.shape[1])
-            (gradient,) = torch.autograd.grad(losses, self.module.theta, share)
+            gradient = gradient_of_sum(losses, share, self.module.theta)
         return losses.detach().cpu().numpy(), gradient.cpu().numpy()
 
 

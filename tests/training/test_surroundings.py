@@ -48,7 +48,7 @@ def two_threads():
 
 @pytest.mark.usefixtures("two_threads")
 def test_the_first_of_two_overlapping_fits_may_end_first():
-    before, threads = limits(), threading.active_count()
+    before, threads = limits(), set(threading.enumerate())
     if blas_limits() == {1}:
         pytest.skip("BLAS has one thread anyway")
     began, may_end, seen = threading.Event(), threading.Event(), []
@@ -66,7 +66,8 @@ def test_the_first_of_two_overlapping_fits_may_end_first():
     may_end.set()
     thread.join()
     assert seen == [{1}]
-    assert (limits(), threading.active_count()) == (before, threads)
+    assert limits() == before
+    assert set(threading.enumerate()) <= threads
 
 
 @pytest.mark.usefixtures("two_threads")
@@ -178,5 +179,17 @@ def test_imports_need_no_widgets_and_no_logger_of_skorch():
         "import sys, sklearn_spqrx; assert 'tqdm.auto' not in sys.modules; "
         "import skorch.callbacks as given; vars(given).pop('NeptuneLogger', None); "
         "import sklearn_spqrx._training.watching"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_first_use_of_autograd_adds_no_warning_filter():
+    """Only a new process shows it, as other tests import what would add one."""
+    code = (
+        "import warnings, numpy as np, sklearn_spqrx._training.net\n"
+        "from sklearn_spqrx import DeepGPRegressor\n"
+        "X, before = np.random.default_rng(0).random((300, 2)), [*warnings.filters]\n"
+        "DeepGPRegressor(n_networks=1, random_state=0).fit(X[:, :1], 1 / X[:, 1])\n"
+        "assert warnings.filters == before"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
