@@ -46,6 +46,16 @@ def test_actual_against_expected():
         assert_allclose(curve(again, "actual")[1], expected)
 
 
+@pytest.mark.parametrize("inches", [1.2, 2, 5])
+def test_the_legend_hides_no_segment_however_low_the_axes(inches):
+    _, ax = pyplot.subplots(figsize=(5, inches))
+    y, by = np.repeat([1.0, 6.0, 1.0], 50), np.repeat(["a", "b", "c"], 50)
+    plots.ActualExpectedDisplay.from_predictions(stats.expon(), y, by=by, ax=ax)
+    ax.figure.canvas.draw()
+    highest = ax.transData.transform((1, 6))[1]
+    assert highest < ax.get_legend().get_window_extent().y0
+
+
 def test_return_levels_of_a_record_without_covariates():
     law = stats.gumbel_r(100, 20)
     y = law.rvs(59, random_state=0)
