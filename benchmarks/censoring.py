@@ -59,8 +59,8 @@ def _spline_aft(frame: pd.DataFrame, n_knots: int) -> CRCSplineFitter:
 def _lifelines(X: Any, y: Any, new: Any) -> Any:
     """Predict with the number of knots that has the best AIC.
 
-    Two knots give a Weibull law. The plain families of lifelines miss the 0.995
-    quantile by more than ignoring X does.
+    Two knots give a Weibull law. Among the plain families of lifelines, AIC picks one
+    that misses the 0.995 quantile by more than ignoring X does.
     """
     frame = pd.DataFrame(X).add_prefix("x").assign(low=y["low"], high=y["high"])
     # lifelines wants each entry strictly before the row's interval.

@@ -41,7 +41,7 @@ class Bulk:
     stack: Stack
     shape: Shape
     tail: Tail | None
-    keeps_weights: bool  # if the networks are trained further, with a tail
+    keeps_weights: bool  # whether training with a tail will keep the stack's weights
 
     @property
     def gain(self) -> float:

@@ -31,7 +31,8 @@ EXTENDED = {
 @pytest.fixture(scope="module")
 def models(small):
     unfitted = [make_pipeline(StandardScaler(), quick(kind)) for kind in ESTIMATORS]
-    unfitted += [quick(**EXTENDED), BootstrapRegressor(quick(), n_resamples=2)]
+    boot = BootstrapRegressor(quick(), n_resamples=2, random_state=0)
+    unfitted += [quick(**EXTENDED), boot]
     return [model.fit(*small) for model in unfitted]
 
 
