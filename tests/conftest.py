@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 import threading
 from pathlib import Path
 
@@ -6,11 +8,16 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+import sklearn_spqrx
 from sklearn_spqrx import SPQRxRegressor, datasets
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of the modules that are loaded. With lazy imports,
+# its examples would depend on which tests have run before.
+for module in pkgutil.walk_packages(sklearn_spqrx.__path__, "sklearn_spqrx."):
+    importlib.import_module(module.name)
 
 
 @pytest.fixture(autouse=True)
