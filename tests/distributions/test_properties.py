@@ -66,11 +66,21 @@ def distributions(draw, kind, heaviest=1.5):
     return dist if kind in ("blend", "placed") else Transformed(dist, kind)
 
 
+def jumps(dist):
+    """Return points that include the blend's ends, where a mixed density jumps."""
+    blend = getattr(dist, "base", dist)
+    if not isinstance(blend, BlendedGP):
+        return []
+    levels = np.array([blend.p_a, blend.p_b])
+    found = np.hstack([blend.a, blend.b, dist.ppf(levels), dist.isf(levels)])
+    return found.clip(*dist.support())
+
+
 def quadrature(dist, function, start=0.0):
     """Integrate function(y) pdf(y) above a level, by brute force on a fine grid."""
     tails = np.geomspace(1e-60, 0.5, 500)
     inner = dist.ppf(np.append(LEVELS, np.linspace(0.001, 0.999, 999)))
-    edges = np.concatenate([dist.ppf(tails), dist.isf(tails), inner])
+    edges = np.concatenate([dist.ppf(tails), dist.isf(tails), inner, jumps(dist)])
     edges = np.union1d(edges, np.linspace(-20, 20, 4001).clip(edges.min(), edges.max()))
     edges = np.linspace(edges[:-1], edges[1:], 4, endpoint=False).ravel()
     atom = getattr(dist, "p_zero", 0.0)
