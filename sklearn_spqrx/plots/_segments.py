@@ -13,9 +13,7 @@ from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
 _MOST_LETTERS = 36  # of level labels that stay apart on half a page
-# The least share of the height that is kept for the legend, as a layout may still
-# shrink the axes; and the greatest, which leaves the data readable.
-_OF_LEGEND = 1 / 6, 1 / 2
+_WITH_LEGEND = 1.2  # the height of the axes, over that of the data alone
 # For each kind, the label of the axis and the columns of the figure and of its range.
 _KINDS = {
     "mean": ("Mean of y", "actual", "low", "high"),
@@ -113,10 +111,9 @@ class ActualExpectedDisplay(Display):
         ax.set_xticks(places[::step], names, parse_math=False, **style)
         ax.set_xlabel(self.label, parse_math=False)
         ax.set_ylabel(title)
-        # Ranges may fill the whole plot, so the legend gets room of its own.
-        key = ax.legend(loc="upper center", ncols=2, columnspacing=1, fontsize="small")
-        taken = (ax.bbox.y1 - key.get_window_extent().y0) / ax.bbox.height
-        height = 1 / (1 - np.clip(taken, *_OF_LEGEND))
-        top = (ax.transAxes + ax.transData.inverted()).transform((0, height))[1]
+        # Ranges may fill the whole plot, so the legend gets room above them. Where
+        # low axes leave too little, Matplotlib finds it the emptiest place.
+        top = (ax.transAxes + ax.transData.inverted()).transform((0, _WITH_LEGEND))[1]
         ax.update_datalim([(0, top)])
         ax.autoscale_view()
+        ax.legend(loc="best", ncols=2, columnspacing=1, fontsize="small")

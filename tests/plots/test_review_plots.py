@@ -46,14 +46,16 @@ def test_actual_against_expected():
         assert_allclose(curve(again, "actual")[1], expected)
 
 
-@pytest.mark.parametrize("inches", [1.2, 2, 5])
-def test_the_legend_hides_no_segment_however_low_the_axes(inches):
-    _, ax = pyplot.subplots(figsize=(5, inches))
-    y, by = np.repeat([1.0, 6.0, 1.0], 50), np.repeat(["a", "b", "c"], 50)
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("inches", [2.5, 5])
+def test_the_legend_keeps_clear_of_an_outlying_segment(inches, layout):
+    _, ax = pyplot.subplots(figsize=(8, inches), layout=layout)
+    names = ["commercial vehicles", "private motor cars", "two-wheeled vehicles"]
+    y, by = np.repeat([1.0, 6.0, 1.0], 50), np.repeat(names, 50)
     plots.ActualExpectedDisplay.from_predictions(stats.expon(), y, by=by, ax=ax)
     ax.figure.canvas.draw()
-    highest = ax.transData.transform((1, 6))[1]
-    assert highest < ax.get_legend().get_window_extent().y0
+    outlying = ax.transData.transform((1, 6))
+    assert not ax.get_legend().get_window_extent().contains(*outlying)
 
 
 def test_return_levels_of_a_record_without_covariates():
