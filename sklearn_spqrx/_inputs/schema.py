@@ -154,9 +154,12 @@ def check_shape(X: Any, min_rows: int = 1) -> None:
         return
     if isinstance(X, np.ndarray) and X.size:
         refuse_dict(X.flat[0])
-    shaped = np.broadcast_to(0.0, X.shape)
+    # The message quotes an array. A frame needs only a stand-in of its shape.
+    shaped = X if isinstance(X, np.ndarray) else np.broadcast_to(0.0, X.shape)
     try:
-        check_array(shaped, ensure_all_finite=False, ensure_min_samples=min_rows)
+        check_array(
+            shaped, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows
+        )
     except ValueError as error:
         if X.shape[1:] != (0,):
             raise

@@ -116,12 +116,18 @@ def _with_gaps(X: Any) -> NDArray[Any]:
     return np.where(mask, np.array(None), table.astype(object))
 
 
+def _is_dict(X: Any) -> bool:
+    return isinstance(X, Mapping) and not hasattr(X, "__array__")
+
+
 def refuse_dict(X: Any) -> None:
     """Name the way to a frame, if this table or row is a dict."""
-    if isinstance(X, Mapping):
+    if _is_dict(X):
         raise ValueError(
             "X is a dict, or a list of dicts. Make a data frame of it, as with "
-            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row."
+            "pandas.DataFrame(X), or pandas.DataFrame([X]) for a single row. A "
+            "pipeline that reads dicts takes a list of them. To pick a column there, "
+            "use its last step and the transformed X."
         )
 
 
@@ -133,7 +139,7 @@ def as_table(X: Any) -> Any:
         return X.tocsr()
     refuse_dict(X)
     is_list = isinstance(X, list | tuple)
-    if is_list and X and isinstance(X[0], Mapping):  # a pipeline may take such rows
+    if is_list and X and _is_dict(X[0]):  # a pipeline may take such rows
         return np.fromiter(X, object)
     if np.ma.isMaskedArray(X) or (is_list and any(map(np.ma.isMaskedArray, X))):
         X = _with_gaps(np.ma.asarray(X))

@@ -259,3 +259,19 @@ def test_tools_that_read_a_column_refuse_the_dicts_that_a_pipeline_takes(small):
         metrics.calibration_table(pipeline, rows, y, by="a")
     with pytest.raises(ValueError, match=r"pandas\.DataFrame"):
         ale.variable_importance(pipeline, rows)
+
+
+def test_a_mapping_that_gives_an_array_is_read_as_that(fitted, small):
+    class Columns(UserDict):
+        def __array__(self, dtype=None, copy=None):
+            return np.array([*self.values()], dtype).T
+
+    X = small[0][:4]
+    for given in Columns(enumerate(X.T)), [Columns(enumerate(row)) for row in X]:
+        assert_array_equal(fitted.predict(given), fitted.predict(X))
+
+
+@pytest.mark.parametrize("X", [[4.5, 7.25], ["shop", "mill"]])
+def test_the_error_for_a_vector_quotes_its_values(fitted, X):
+    with pytest.raises(ValueError, match=f"(?s)Expected 2D array.*{X[1]}"):
+        fitted.predict(X)
