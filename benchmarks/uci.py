@@ -51,7 +51,7 @@ def uci(options: argparse.Namespace) -> None:
     rows = [
         [label]
         + [
-            harness.mean_and_error([found[name, split][i] for split in own], ".2f")
+            harness.mean_and_error([found[name, split][i] for split in own])
             for name, own in splits.items()
         ]
         for i, label in enumerate(["SPQRx", "ignores X"])
