@@ -13,7 +13,8 @@ from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
 _MOST_LETTERS = 36  # of level labels that stay apart on half a page
-_WITH_LEGEND = 1.2  # the height of the axes, over that of the data alone
+_SHRINKING = 1.5  # by which a later layout may lower the axes, to fit slanted labels
+_MOST_OF_LEGEND = 1 / 2  # of the axes' height, which leaves the data readable
 # For each kind, the label of the axis and the columns of the figure and of its range.
 _KINDS = {
     "mean": ("Mean of y", "actual", "low", "high"),
@@ -113,7 +114,9 @@ class ActualExpectedDisplay(Display):
         ax.set_ylabel(title)
         # Ranges may fill the whole plot, so the legend gets room above them. Where
         # low axes leave too little, Matplotlib finds it the emptiest place.
-        top = (ax.transAxes + ax.transData.inverted()).transform((0, _WITH_LEGEND))[1]
+        key = ax.legend(loc="best", ncols=2, columnspacing=1, fontsize="small")
+        share = _SHRINKING * key.get_window_extent().height / ax.bbox.height
+        height = 1 / (1 - min(share, _MOST_OF_LEGEND))
+        top = (ax.transAxes + ax.transData.inverted()).transform((0, height))[1]
         ax.update_datalim([(0, top)])
         ax.autoscale_view()
-        ax.legend(loc="best", ncols=2, columnspacing=1, fontsize="small")

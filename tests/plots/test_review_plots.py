@@ -58,6 +58,24 @@ def test_the_legend_keeps_clear_of_an_outlying_segment(inches, layout):
     assert not ax.get_legend().get_window_extent().contains(*outlying)
 
 
+def test_the_legend_hides_no_segment_in_a_grid_of_small_axes():
+    rng = np.random.default_rng(0)
+    by = np.repeat([f"segment {i}" for i in range(10)], 40)
+    y = rng.exponential(np.repeat(rng.uniform(0.4, 2, 10), 40))
+    _, grid = pyplot.subplots(2, 2, layout="constrained")
+    draw = plots.ActualExpectedDisplay.from_predictions
+    displays = [
+        draw(stats.expon(), y, by=by, kind=kind, ax=ax)
+        for ax, kind in zip(
+            grid.flat, ["mean", "coverage", "exceedances"], strict=False
+        )
+    ]
+    for display in displays:
+        points = np.column_stack(curve(display, "actual"))
+        legend = display.ax_.get_legend().get_window_extent()
+        assert legend.count_contains(display.ax_.transData.transform(points)) == 0
+
+
 def test_return_levels_of_a_record_without_covariates():
     law = stats.gumbel_r(100, 20)
     y = law.rvs(59, random_state=0)
