@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.checks import check_choice
+from ..distributions._numerics import Floats
 from ..metrics._table import CONFIDENCE, FAR_LEVEL, INTERVAL, calibration_table
 from ._axes import Scale
 from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
 _MOST_LETTERS = 36  # of level labels that stay apart on half a page
+_ROW_OF_LEGEND = 2  # font sizes, with Matplotlib's spacing and padding
 _SHRINKING = 1.5  # by which a later layout may lower the axes, to fit slanted labels
 _MOST_OF_LEGEND = 1 / 2  # of the axes' height, which leaves the data readable
 # For each kind, the label of the axis and the columns of the figure and of its range.
@@ -36,6 +38,27 @@ def _name_of(by: Any) -> str:
     if isinstance(by, Integral):
         return f"Column {by}"
     return by if isinstance(by, str) else str(getattr(by, "name", None) or "Segment")
+
+
+def _legend_above(ax: Any, drawn: Floats) -> None:
+    """Add the legend, with room above the ``drawn`` values, which may fill the plot.
+
+    Where low axes leave too little room, Matplotlib finds it the emptiest place.
+    """
+    texts = ax.legend(loc="best", ncols=2, columnspacing=1, fontsize="small").texts
+    # To measure the legend would start a renderer, which may change the figure's dpi.
+    points = -(-len(texts) // 2) * _ROW_OF_LEGEND * texts[0].get_fontsize()
+    share = _SHRINKING * points / 72 * ax.figure.dpi / ax.bbox.height
+    # The room starts at these values and not at the top of the view, which may already
+    # hold room for another plot on the same or a shared axis.
+    bottom, top = ax.get_ybound()
+    seen = drawn[(bottom <= drawn) & (drawn <= top)]
+    if len(seen):
+        scale = ax.yaxis.get_transform()
+        low, high = scale.transform([bottom, seen.max()])
+        height = (high - low) / (1 - min(share, _MOST_OF_LEGEND))
+        ax.update_datalim([(0, *scale.inverted().transform([low + height]))])
+        ax.autoscale_view()
 
 
 class ActualExpectedDisplay(Display):
@@ -99,7 +122,7 @@ class ActualExpectedDisplay(Display):
             ax.plot([], [], " ", label=f"{count} with an infinite mean")
         if self.kind == "mean":
             Scale.readable(np.hstack([actual, low, high])).apply(ax.yaxis)
-        elif self.kind == "exceedances":
+        elif self.kind == "exceedances" and ax.get_yscale() == "linear":
             ax.locator_params(axis="y", integer=True)
         ax.use_sticky_edges = False  # a range does not stand on the axis, as a bar does
         ax.autoscale_view()
@@ -112,11 +135,4 @@ class ActualExpectedDisplay(Display):
         ax.set_xticks(places[::step], names, parse_math=False, **style)
         ax.set_xlabel(self.label, parse_math=False)
         ax.set_ylabel(title)
-        # Ranges may fill the whole plot, so the legend gets room above them. Where
-        # low axes leave too little, Matplotlib finds it the emptiest place.
-        key = ax.legend(loc="best", ncols=2, columnspacing=1, fontsize="small")
-        share = _SHRINKING * key.get_window_extent().height / ax.bbox.height
-        height = 1 / (1 - min(share, _MOST_OF_LEGEND))
-        top = (ax.transAxes + ax.transData.inverted()).transform((0, height))[1]
-        ax.update_datalim([(0, top)])
-        ax.autoscale_view()
+        _legend_above(ax, np.hstack([actual, expected, low, high]))

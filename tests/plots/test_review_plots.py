@@ -76,6 +76,37 @@ def test_the_legend_hides_no_segment_in_a_grid_of_small_axes():
         assert legend.count_contains(display.ax_.transData.transform(points)) == 0
 
 
+@pytest.mark.parametrize("kind", ["mean", "coverage"])
+def test_room_for_legends_does_not_add_up_on_a_shared_axis(kind):
+    by = np.arange(400) % 5
+    law = stats.expon(scale=10.0**by)  # means so far apart get a logarithmic axis
+    table = metrics.calibration_table(law, y=law.rvs(400, random_state=0), by=by)
+    _, grid = pyplot.subplots(3, 3, sharey=True)
+    display = plots.ActualExpectedDisplay(table, kind)
+    for ax in grid.flat:
+        display.plot(ax)
+    heights = ax.transData.transform(np.column_stack(curve(display, "actual")))[:, 1]
+    assert np.ptp(heights) > ax.bbox.height / 5
+
+
+@pytest.mark.parametrize("extension", ["pdf", "svg"])
+def test_a_figure_for_a_vector_format_keeps_its_resolution(extension):
+    y, by = np.repeat([1.0, 6.0], 50), np.repeat(["a", "b"], 50)
+    with pyplot.rc_context({"savefig.format": extension}):
+        ax = pyplot.Figure(dpi=200).subplots()
+        plots.ActualExpectedDisplay.from_predictions(stats.expon(), y, by=by, ax=ax)
+    assert ax.figure.dpi == 200
+
+
+def test_exceedances_on_a_logarithmic_axis():
+    y, by = np.repeat([1.0, 6.0], 50), np.repeat(["a", "b"], 50)
+    _, ax = pyplot.subplots(subplot_kw={"yscale": "log"})
+    plots.ActualExpectedDisplay.from_predictions(
+        stats.expon(), y, by=by, kind="exceedances", ax=ax
+    )
+    assert 50 < ax.get_ylim()[1] < 500  # the segment with none does not stretch it
+
+
 def test_return_levels_of_a_record_without_covariates():
     law = stats.gumbel_r(100, 20)
     y = law.rvs(59, random_state=0)
