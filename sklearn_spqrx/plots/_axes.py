@@ -1,4 +1,4 @@
-"""An axis on which skewed values can be read."""
+"""Axes on which skewed values and counts can be read."""
 
 from typing import Any, NamedTuple
 
@@ -8,6 +8,12 @@ from ..distributions._numerics import Floats
 
 # Values are skewed if their median lies within this share of their range from an end.
 _CROWDED = 0.12
+
+
+def tick_whole_numbers(axis: Any) -> None:
+    """Keep the ticks of a linear axis at whole numbers; other scales keep their own."""
+    if axis.get_scale() == "linear":
+        axis.get_major_locator().set_params(integer=True)
 
 
 class Scale(NamedTuple):

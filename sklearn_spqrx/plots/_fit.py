@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.checks import check_choice
 from .._wrappers.unwrap import predict_distribution, unwrap
 from ..distributions._point_masses import PointMasses
-from ._axes import Scale
+from ._axes import Scale, tick_whole_numbers
 from ._base import Display
 
 _MAX_ROWS = 20
@@ -113,5 +113,5 @@ class HistoryDisplay(Display):
             for i in [i for i, epoch in own.items() if epoch["best"]][-1:]:
                 ax.plot(i, own[i]["valid_loss"], "o", color=color)
         ax.set(xlabel="Epoch", ylabel="Loss")
-        ax.locator_params(axis="x", integer=True)
+        tick_whole_numbers(ax.xaxis)
         ax.legend()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._inputs.checks import check_choice
 from ..distributions._numerics import Floats
 from ..metrics._table import CONFIDENCE, FAR_LEVEL, INTERVAL, calibration_table
-from ._axes import Scale
+from ._axes import Scale, tick_whole_numbers
 from ._base import Display, distribution_first
 
 _MOST_TICKS = 20
@@ -122,8 +122,8 @@ class ActualExpectedDisplay(Display):
             ax.plot([], [], " ", label=f"{count} with an infinite mean")
         if self.kind == "mean":
             Scale.readable(np.hstack([actual, low, high])).apply(ax.yaxis)
-        elif self.kind == "exceedances" and ax.get_yscale() == "linear":
-            ax.locator_params(axis="y", integer=True)
+        elif self.kind == "exceedances":
+            tick_whole_numbers(ax.yaxis)
         ax.use_sticky_edges = False  # a range does not stand on the axis, as a bar does
         ax.autoscale_view()
 

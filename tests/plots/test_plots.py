@@ -86,6 +86,16 @@ def test_effects_and_importance(small):
     assert_allclose(pair.ax_.collections[0].get_array(), pair.result.effects[..., 0].T)
 
 
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_epochs_have_whole_ticks_on_the_scale_of_the_user(scale):
+    epoch = {"phase": "SPQR", "train_loss": 1.0, "valid_loss": 2.0, "best": True}
+    _, ax = pyplot.subplots(subplot_kw={"xscale": scale})
+    plots.HistoryDisplay([epoch] * 3).plot(ax)
+    low, high = ax.get_xlim()
+    ticks = [tick for tick in ax.get_xticks() if low <= tick <= high]
+    assert ticks == ([1, 2, 3] if scale == "linear" else [1])
+
+
 def test_history(small):
     model = quick(pretrain=True).fit(*small)
     epochs, losses = curve(
